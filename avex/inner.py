@@ -1,0 +1,121 @@
+"""The inner loop: sweeps of a splitting on one linear system."""
+
+import math
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from avex.errors import AvexError, InputError, SingularError, UnsupportedError
+from avex.linalg.backend import SERIAL, DistributedMatrix, Matrix, Sweep, Vector, space_of
+from avex.linalg.matrices import for_any_field, is_complex, is_operator
+from avex.parameters import check_support, describe
+from avex.protocols import InnerSplitting, Progress, RuleLike
+from avex.splittings.lu import ExactLU
+from avex.stopping import (
+    AnyOf,
+    MaxIterations,
+    RelativeResidual,
+    is_bounded,
+    iteration_cap,
+    may_read_clock,
+)
+
+if TYPE_CHECKING:
+    from avex.run import Ledger
+
+ONE_SWEEP = MaxIterations(1)
+_PAPER_RULE = RelativeResidual(1e-2) | MaxIterations(10)
+_DEFAULT_CAP = MaxIterations(1000)
+_LU = ExactLU()
+
+
+def default_splitting(matrix: Matrix) -> InnerSplitting:
+    from avex.splittings.shss import SHSS
+
+    return SHSS() if is_operator(matrix) else _LU
+
+
+def prepare_sweep(splitting: InnerSplitting, matrix: Matrix) -> Sweep:
+    """`splitting.prepare(matrix)`, with its failures turned into our errors, on every process alike."""
+    distributed = isinstance(matrix, DistributedMatrix)
+    check_support(
+        splitting, complex=is_complex(matrix), operator=is_operator(matrix), distributed=distributed
+    )
+
+    def prepare() -> Any:
+        try:
+            return splitting.prepare(matrix)
+        except AvexError:
+            raise
+        except Exception as error:
+            # What SciPy raises when a user's own factorization fails.
+            if isinstance(error, (np.linalg.LinAlgError, RuntimeError)) and "singular" in str(error).lower():
+                raise SingularError(f"{describe(splitting)} met a singular matrix") from error
+            if distributed:
+                message = f"{describe(splitting)} cannot run on a distributed matrix: {error}"
+                raise UnsupportedError(message) from error
+            raise
+
+    sweep: Sweep = space_of(matrix).together(prepare)
+    if not callable(sweep):
+        raise InputError(f"{describe(splitting)}.prepare must return a function r -> M^-1 r, not {sweep!r}")
+    return sweep
+
+
+class InnerSolver:
+    """A splitting prepared for one matrix, with the rule that ends its sweeps."""
+
+    __slots__ = ("_matrix", "_rule", "_space", "_splitting", "_sweep", "_timed")
+
+    def __init__(self, matrix: Matrix, splitting: InnerSplitting | None, rule: RuleLike | None) -> None:
+        self._splitting = splitting = default_splitting(matrix) if splitting is None else splitting
+        self._sweep = for_any_field(prepare_sweep(splitting, matrix), matrix)
+        if rule is None:
+            rule = ONE_SWEEP if getattr(splitting, "exact", False) else _PAPER_RULE
+        elif not is_bounded(rule):
+            rule = AnyOf.of(rule, _DEFAULT_CAP)
+        self._rule = rule
+        self._space = space_of(matrix)
+        self._timed = self._space is not SERIAL and may_read_clock(rule)
+        # A single sweep needs no product, so the matrix may be freed.
+        self._matrix = None if rule is ONE_SWEEP else matrix
+
+    def solve(self, right_side: Vector, ledger: "Ledger") -> Vector:
+        """Sweep `s += M^-1 (right_side - matrix @ s)` from zero, at least once."""
+        started = perf_counter()
+        solution = self._checked_sweep(right_side, ledger)
+        cap = 1 if self._matrix is None else iteration_cap(self._rule, ledger.steps)
+        if cap <= 1:
+            return solution
+        solution = np.array(solution, dtype=np.result_type(solution, right_side))
+        space, sweeps = self._space, 1
+        reference = space.norm(right_side)
+        best_norms = [reference]
+        while sweeps < cap and not ledger.out_of_time():
+            residual = self._matrix @ solution
+            np.subtract(right_side, residual, out=residual)
+            norm = space.norm(residual)
+            best_norms.append(min(norm, best_norms[-1]))
+            elapsed = space.max(perf_counter() - started) if self._timed else perf_counter() - started
+            progress = Progress(sweeps, norm, reference, elapsed, best_norms, ledger.steps)
+            if not norm < math.inf or self._rule.check(progress):
+                break
+            solution += self._checked_sweep(residual, ledger)
+            sweeps += 1
+        return solution
+
+    def _checked_sweep(self, residual: Vector, ledger: "Ledger") -> Vector:
+        ledger.sweeps += 1
+        if self._space is SERIAL:
+            return self._apply(residual)
+        return self._space.together(lambda: self._apply(residual))
+
+    def _apply(self, residual: Vector) -> Vector:
+        correction = self._sweep(residual)
+        if getattr(correction, "shape", None) != residual.shape:
+            raise InputError(
+                f"a sweep of {describe(self._splitting)} must return an array of shape {residual.shape}, "
+                f"not {getattr(correction, 'shape', type(correction).__name__)}"
+            )
+        return correction

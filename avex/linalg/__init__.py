@@ -1,0 +1,1 @@
+"""Matrix operations, factorizations, compiled kernels and spectral estimates."""

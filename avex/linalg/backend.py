@@ -1,0 +1,129 @@
+"""What a distributed back end supplies.
+
+A vector is always a NumPy array: on a cluster, the rows that this process owns. Arithmetic entry by entry
+therefore needs no back end. Reductions go through a `Space`, and matrices are `DistributedMatrix` objects.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import Self
+
+Vector: TypeAlias = NDArray[Any]
+# A NumPy array, a SciPy CSR array, a LinearOperator or a DistributedMatrix.
+Matrix: TypeAlias = Any
+Sweep: TypeAlias = Callable[[Vector], Vector]
+T = TypeVar("T")
+
+EPS = float(np.finfo(float).eps)
+
+
+class Space:
+    """Reductions over vectors. This class serves one process; a back end overrides the first three."""
+
+    def sum(self, local: Any) -> Any:
+        """Add a number or a small array over all processes."""
+        return local
+
+    def max(self, local: float) -> float:
+        """The largest of one number per process."""
+        return local
+
+    def together(self, action: Callable[[], T]) -> T:
+        """Run `action`. If it raises on any process, raise on all of them."""
+        return action()
+
+    def dot(self, left: Vector, right: Vector) -> Any:
+        """The inner product, conjugating `left`."""
+        return self.sum(np.vdot(left, right))
+
+    def norm(self, vector: Vector) -> float:
+        """The Euclidean norm, free of overflow and underflow."""
+        squares = self.sum(np.vdot(vector, vector).real)
+        if 1e-280 < squares < 1e280:
+            return math.sqrt(squares)
+        peak = float(np.abs(vector).max(initial=0.0))
+        peak = self.max(math.inf if math.isnan(peak) else peak)
+        if peak in (0.0, math.inf):
+            return peak
+        scaled = np.abs(vector) / peak
+        return peak * math.sqrt(self.sum(np.vdot(scaled, scaled)))
+
+    def all(self, mask: Any) -> bool:
+        """Whether every entry is true, on every process."""
+        return not self.max(0.0 if np.all(mask) else 1.0)
+
+
+SERIAL = Space()
+
+
+class DistributedMatrix(ABC):
+    """A real square matrix whose rows are spread over processes. No operation changes it.
+
+    A back end registers a subclass in the entry-point group `avex.backends`, under the name of the package
+    whose matrices it wraps. `Subclass(matrix, argument_name)` checks such a matrix and wraps it.
+    """
+
+    dtype = np.dtype(float)
+    ndim = 2
+    shape: tuple[int, int]
+    local_size: int
+    space: Space
+
+    @abstractmethod
+    def __matmul__(self, vector: Vector) -> Vector: ...
+
+    @abstractmethod
+    def __add__(self, other: Self) -> Self: ...
+
+    @abstractmethod
+    def scaled(self, rows: Any, columns: Any) -> Self:
+        """`diag(rows) @ self @ diag(columns)`; each is a number or a vector."""
+
+    @abstractmethod
+    def plus_diagonal(self, shift: Any) -> Self:
+        """`self + diag(shift)`, for a number or a vector."""
+
+    @abstractmethod
+    def adjoint(self) -> Self:
+        """The transpose."""
+
+    @abstractmethod
+    def diagonal(self) -> Vector:
+        """The diagonal entries of the owned rows."""
+
+    @abstractmethod
+    def absolute_row_sums(self) -> Vector:
+        """The 1-norms of the owned rows."""
+
+    @abstractmethod
+    def factor(self) -> Sweep:
+        """A direct solver. Raises `SingularError` on every process or on none."""
+
+    @abstractmethod
+    def multigrid(self) -> Sweep:
+        """One cycle of algebraic multigrid."""
+
+    @abstractmethod
+    def is_matrix(self, value: Any) -> bool:
+        """Whether `value` is a matrix of this back end, rather than a vector."""
+
+    @abstractmethod
+    def to_local(self, vector: Any, name: str) -> Vector:
+        """The owned entries of a back-end vector. Raises `InputError` if it does not fit."""
+
+    @abstractmethod
+    def from_local(self, vector: Vector) -> Any:
+        """A new back-end vector with these owned entries."""
+
+
+def space_of(matrix: Matrix) -> Space:
+    return matrix.space if isinstance(matrix, DistributedMatrix) else SERIAL
+
+
+def local_size(matrix: Matrix) -> int:
+    return matrix.local_size if isinstance(matrix, DistributedMatrix) else int(matrix.shape[0])

@@ -1,0 +1,137 @@
+"""Operations that work on every kind of matrix, and keep its kind. None changes its arguments."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from avex.errors import SingularError, UnsupportedError
+from avex.linalg.backend import DistributedMatrix, Matrix, Sweep, Vector, space_of
+
+
+def is_operator(matrix: Matrix) -> bool:
+    return isinstance(matrix, LinearOperator)
+
+
+def is_stored(matrix: Matrix) -> bool:
+    """Whether all entries are at hand in this process."""
+    return not isinstance(matrix, (LinearOperator, DistributedMatrix))
+
+
+def is_complex(value: Any) -> bool:
+    return bool(value.dtype.kind == "c")
+
+
+def require_entries(matrix: Matrix, part: str) -> None:
+    if is_operator(matrix):
+        raise UnsupportedError(
+            f"{part} needs the entries of the matrix, and a LinearOperator has none: "
+            "pass a stored matrix, or use the splitting krylov, shss or hss"
+        )
+
+
+def require_stored(matrix: Matrix, part: str) -> None:
+    require_entries(matrix, part)
+    if isinstance(matrix, DistributedMatrix):
+        raise UnsupportedError(f"{part} cannot run on a distributed matrix")
+
+
+def to_dense(matrix: Matrix) -> Vector:
+    """A dense array, for matrices that the caller knows to be small."""
+    if is_operator(matrix):
+        return np.column_stack([matrix @ column for column in np.eye(matrix.shape[1])])
+    return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix)
+
+
+def diagonal_matrix(entries: Any, size: int) -> Matrix:
+    index = np.arange(size + 1, dtype=np.int32 if size < 2**31 - 1 else np.int64)
+    return sp.csr_array((np.full(size, entries), index[:-1], index), shape=(size, size))
+
+
+def plus_diagonal(matrix: Matrix, shift: Any) -> Matrix:
+    """`matrix + diag(shift)`, for a number or a vector."""
+    if isinstance(matrix, np.ndarray):
+        total = matrix.astype(np.result_type(matrix, shift), order="C")
+        total.ravel()[:: len(total) + 1] += shift
+        return total
+    if isinstance(matrix, DistributedMatrix):
+        return matrix.plus_diagonal(shift)
+    return add(matrix, diagonal_matrix(shift, matrix.shape[0]))
+
+
+def add(left: Matrix, right: Matrix) -> Matrix:
+    if is_operator(left) or is_operator(right):
+        return aslinearoperator(left) + aslinearoperator(right)
+    return left + right
+
+
+def scaled(matrix: Matrix, rows: Any = 1.0, columns: Any = 1.0) -> Matrix:
+    """`diag(rows) @ matrix @ diag(columns)`; each is a number or a vector."""
+    if isinstance(matrix, np.ndarray):
+        return (rows[:, None] if isinstance(rows, np.ndarray) and rows.ndim else rows) * matrix * columns
+    if isinstance(matrix, DistributedMatrix):
+        return matrix.scaled(rows, columns)
+    if is_operator(matrix):
+        left, right = (aslinearoperator(diagonal_matrix(side, matrix.shape[0])) for side in (rows, columns))
+        return left @ matrix @ right
+    data = matrix.data * (np.repeat(rows, np.diff(matrix.indptr)) if np.ndim(rows) else rows)
+    data = data * (columns[matrix.indices] if np.ndim(columns) else columns)
+    return sp.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+
+
+def adjoint(matrix: Matrix) -> Matrix:
+    if isinstance(matrix, DistributedMatrix):
+        return matrix.adjoint()
+    if is_operator(matrix):
+        try:
+            matrix.rmatvec(np.zeros(matrix.shape[0]))
+        except (NotImplementedError, TypeError) as error:
+            raise UnsupportedError(
+                "this needs products with the conjugate transpose: give the LinearOperator an rmatvec"
+            ) from error
+        return matrix.H
+    transposed = matrix.conj().T if is_complex(matrix) else matrix.T
+    return transposed.tocsr() if sp.issparse(matrix) else transposed
+
+
+def hermitian_part(matrix: Matrix) -> Matrix:
+    half = scaled(matrix, 0.5)
+    return add(half, adjoint(half))
+
+
+def skew_part(matrix: Matrix) -> Matrix:
+    half = scaled(matrix, 0.5)
+    return add(half, scaled(adjoint(half), -1.0))
+
+
+def absolute_row_sums(matrix: Matrix) -> Vector:
+    if isinstance(matrix, DistributedMatrix):
+        return matrix.absolute_row_sums()
+    if sp.issparse(matrix):
+        moduli = sp.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
+        return np.asarray(moduli @ np.ones(matrix.shape[1]))
+    return np.asarray(np.abs(matrix).sum(axis=1))
+
+
+def nonzero_diagonal(matrix: Matrix, part: str) -> Vector:
+    require_entries(matrix, part)
+    diagonal = np.array(matrix.diagonal())
+    if not space_of(matrix).all(diagonal != 0):
+        raise SingularError(f"{part} divides by the diagonal, which has a zero")
+    return diagonal
+
+
+def for_any_field(sweep: Sweep, matrix: Matrix) -> Sweep:
+    """Let a map that was built for a real matrix take complex vectors too."""
+    if is_complex(matrix):
+        return lambda vector: sweep(vector.astype(complex, copy=False))
+
+    def apply(vector: Vector) -> Vector:
+        if vector.dtype.kind != "c":
+            return sweep(vector)
+        result = np.array(sweep(vector.real.copy()), dtype=complex)
+        result += 1j * sweep(vector.imag.copy())
+        return result
+
+    return apply

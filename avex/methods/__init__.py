@@ -1,0 +1,1 @@
+"""Outer methods, one a file."""

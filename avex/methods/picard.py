@@ -1,0 +1,63 @@
+"""Picard iteration: x += (A + shift)^-1 (b - Ax - B|x|), with the inverse left to the splitting.
+
+Without a shift and with an exact solve this is x = A^-1 (b - B|x|), of Rohn, Hooshyarbakhsh and
+Farhadsefat (2014). With HSS it is Salkuyeh's Picard-HSS (2014), and with SHSS the method of Miao, Xiong
+and Wen.
+"""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from avex.equation import Equation
+from avex.errors import InputError
+from avex.inner import InnerSolver
+from avex.inputs import as_array, check_finite
+from avex.linalg.backend import local_size
+from avex.linalg.matrices import is_operator, plus_diagonal
+from avex.parameters import one_of
+from avex.protocols import Iteration, OuterMethod, Steps
+from avex.run import Run
+from avex.stopping import MaxIterations, RelativeResidual
+
+
+def _as_shift(value: Any) -> Any:
+    shift = as_array(0.0 if value is None else value, "shift")
+    check_finite(shift, "shift")
+    if shift.ndim > 1:
+        raise InputError(f"shift must be a number or a vector, but has shape {shift.shape}")
+    return shift.copy() if shift.ndim else shift.item()
+
+
+@attrs.frozen
+class Picard(OuterMethod):
+    """The Picard iteration, exact or inexact according to the splitting.
+
+    Attributes:
+        shift: A number or a vector. The splitting then acts on `A + diag(shift)`, which damps the step.
+        start: Where a run without `x0` begins: "zero", or "rohn" for `A^-1 b`.
+    """
+
+    shift: Any = attrs.field(default=0.0, converter=_as_shift, eq=lambda shift: np.asarray(shift).tobytes())
+    start: str = attrs.field(default="zero", validator=one_of("zero", "rohn"))
+
+    def prepare(self, equation: Equation) -> Iteration:
+        A, space = equation.A, equation.space
+        if not space.all(np.shape(self.shift) in ((), (local_size(A),))):
+            raise InputError(f"shift must be a number or have length {local_size(A)}")
+        inner = equation.inner_solver(A if space.all(self.shift == 0) else plus_diagonal(A, self.shift))
+        if self.start == "rohn":
+            accurate = RelativeResidual(1e-12) | MaxIterations(100) if is_operator(A) else None
+            inverse = InnerSolver(A, None, accurate)
+
+        def steps(run: Run) -> Steps:
+            while True:
+                yield run.x + run.solve(inner, run.residual)
+
+        def from_rohn_start(run: Run) -> Steps:
+            if run._cold:
+                run.move_to(run.solve(inverse, run.b))
+            return steps(run)
+
+        return from_rohn_start if self.start == "rohn" else steps

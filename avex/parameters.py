@@ -1,0 +1,82 @@
+"""Checks and descriptions of the parameters of parts."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from avex.errors import InputError, UnsupportedError
+
+Validator = Callable[[Any, Any, Any], None]
+
+
+def check_number(name: str, value: Any, *, zero: bool = False, below: float = math.inf) -> None:
+    """Insist on a finite real number above zero (or equal to it, with `zero`) and under `below`."""
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
+        raise InputError(f"{name} must be a real number, not {value!r}")
+    if not (0 <= float(value) < below) or (value == 0 and not zero):
+        limit = "finite" if below == math.inf else f"less than {below:g}"
+        raise InputError(f"{name} must be {'zero or ' if zero else ''}positive and {limit}, not {value}")
+
+
+def check_count(name: str, value: Any, least: int = 0) -> None:
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def number(*, zero: bool = False, below: float = math.inf, optional: bool = False) -> Validator:
+    def validate(_: Any, field: Any, value: Any) -> None:
+        if value is not None or not optional:
+            check_number(field.name, value, zero=zero, below=below)
+
+    return validate
+
+
+def count(least: int = 0) -> Validator:
+    return lambda _, field, value: check_count(field.name, value, least)
+
+
+def one_of(*choices: Any) -> Validator:
+    def validate(_: Any, field: Any, value: Any) -> None:
+        if not isinstance(value, (str, int, type(None))) or value not in choices:
+            raise InputError(f"{field.name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+    return validate
+
+
+flag = one_of(False, True)
+
+
+def describe(part: Any) -> str:
+    """A short name for a part, with the parameters that differ from their defaults."""
+    if not attrs.has(type(part)):
+        return type(part).__name__
+    settings = []
+    for field in attrs.fields(type(part)):
+        value = getattr(part, field.name)
+        if not field.repr or (not isinstance(value, np.ndarray) and value == field.default):
+            continue
+        if hasattr(value, "prepare"):
+            settings.append(describe(value))
+        else:
+            settings.append(f"{field.name}={_describe_value(value)}")
+    return type(part).__name__ + (f"({', '.join(settings)})" if settings else "")
+
+
+def _describe_value(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "..." if isinstance(value, np.ndarray) else str(value)
+
+
+_KINDS = {"complex": "complex data", "operator": "a LinearOperator", "distributed": "a distributed matrix"}
+
+
+def check_support(part: Any, **kinds: bool) -> None:
+    """Refuse a problem of a kind that the part lists as `unsupported`."""
+    for kind in getattr(part, "unsupported", ()):
+        if kinds.get(kind):
+            raise UnsupportedError(f"{describe(part)} cannot run on {_KINDS[kind]}")

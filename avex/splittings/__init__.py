@@ -1,0 +1,1 @@
+"""Inner splittings, one a file."""

@@ -1,0 +1,1 @@
+"""Experiments, comparisons, tables and plots."""

@@ -1,0 +1,122 @@
+"""Runs the cases of an experiment under one timing method. Comparisons are experiments too."""
+
+import platform
+import statistics
+import sys
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from time import perf_counter
+from typing import Any
+
+import attrs
+from typing_extensions import Protocol
+
+from avex import registry
+from avex.parameters import check_count
+from avex.problem import Problem
+from avex.result import Interrupted
+from avex.solver import Solver
+from avex.study.report import Measurement, Report
+from avex.study.table import Table
+
+ProgressHook = Callable[[int, int, str], object]
+
+_WARM_UP_SECONDS = 0.05
+_PACKAGES = ("avex", "numpy", "scipy", "numba", "pyamg")
+
+
+@attrs.frozen
+class Case:
+    """One solver on one problem.
+
+    Attributes:
+        problem: What to solve.
+        solver: What solves it.
+        label: The solver's name in tables.
+        facts: Anything to keep with the measurement.
+    """
+
+    problem: Problem
+    solver: Solver
+    label: str
+    facts: dict[str, Any] = attrs.Factory(dict)
+
+
+class Experiment(Protocol):
+    """A list of cases, and a way to lay out their results.
+
+    The arguments of a registered experiment's constructor become options of `avex experiment NAME`.
+    """
+
+    __slots__ = ()
+
+    @abstractmethod
+    def cases(self) -> Sequence[Case]:
+        """The cases, in the order to run them."""
+
+    @abstractmethod
+    def tables(self, measurements: Sequence[Measurement]) -> Sequence[Table]:
+        """Lay out the measurements. After Ctrl-C some are missing."""
+
+
+def run_experiment(
+    experiment: Experiment | str, *, repeats: int = 1, progress: ProgressHook | None = None
+) -> Report:
+    """Run an experiment, given as an object or a name such as "paper:m=10".
+
+    Each case is warmed up, then solved `repeats` times from scratch; the median time counts. A solver that
+    raises gives a measurement with the status "error". `progress(done, total, label)` is called before each
+    case. Ctrl-C raises `Interrupted`, whose `result` is the report so far.
+    """
+    chosen: Experiment = (
+        registry.create("experiments", experiment) if isinstance(experiment, str) else experiment
+    )
+    check_count("repeats", repeats, 1)
+    cases = chosen.cases()
+    measurements: list[Measurement] = []
+
+    def report(**extra: Any) -> Report:
+        metadata = _metadata(repeats) | getattr(chosen, "metadata", {}) | extra
+        return Report(tuple(measurements), tuple(chosen.tables(measurements)), metadata)
+
+    try:
+        for case in cases:
+            if progress is not None:
+                progress(len(measurements), len(cases), f"{case.label} on {case.problem.name}")
+            measurements.append(_measure(case, repeats))
+    except KeyboardInterrupt:
+        raise Interrupted(report(interrupted=f"after {len(measurements)} of {len(cases)} cases")) from None
+    return report()
+
+
+def _measure(case: Case, repeats: int) -> Measurement:
+    problem, solver = case.problem, case.solver
+    labels = Measurement(problem=problem.name, solver=case.label, facts=dict(case.facts))
+    times = []
+    try:
+        warm = perf_counter() + _WARM_UP_SECONDS
+        solver.solve(problem.A, problem.b, problem.B, callback=lambda _: perf_counter() > warm)
+        for _ in range(repeats):
+            started = perf_counter()
+            result = solver.solve(problem.A, problem.b, problem.B)
+            times.append(perf_counter() - started)
+    except Exception as error:
+        return attrs.evolve(labels, message=f"{type(error).__name__}: {error}")
+    shared = ("success", "nit", "inner_nit", "residual", "method", "message")
+    return attrs.evolve(
+        labels,
+        status=result.status.value,
+        seconds=statistics.median(times),
+        history=tuple(result.history.tolist()),
+        **{name: getattr(result, name) for name in shared},
+    )
+
+
+def _metadata(repeats: int) -> dict[str, Any]:
+    loaded = {name: sys.modules.get(name) for name in _PACKAGES}
+    versions = {name: module.__version__ for name, module in loaded.items() if module is not None}
+    return {
+        "repeats": repeats,
+        "machine": f"{platform.system()} {platform.machine()}",
+        "versions": {"python": platform.python_version(), **versions},
+    }
