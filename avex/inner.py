@@ -9,6 +9,7 @@ import numpy as np
 from avex.errors import AvexError, InputError, SingularError, UnsupportedError
 from avex.linalg.backend import SERIAL, DistributedMatrix, Matrix, Sweep, Vector, space_of
 from avex.linalg.matrices import for_any_field, is_complex, is_operator
+from avex.linalg.residual import linear_residual
 from avex.parameters import check_support, describe
 from avex.protocols import InnerSplitting, Progress, RuleLike
 from avex.splittings.lu import ExactLU
@@ -66,7 +67,7 @@ def prepare_sweep(splitting: InnerSplitting, matrix: Matrix) -> Sweep:
 class InnerSolver:
     """A splitting prepared for one matrix, with the rule that ends its sweeps."""
 
-    __slots__ = ("_matrix", "_rule", "_space", "_splitting", "_sweep", "_timed")
+    __slots__ = ("_residual", "_rule", "_space", "_splitting", "_sweep", "_timed")
 
     def __init__(self, matrix: Matrix, splitting: InnerSplitting | None, rule: RuleLike | None) -> None:
         self._splitting = splitting = default_splitting(matrix) if splitting is None else splitting
@@ -79,23 +80,21 @@ class InnerSolver:
         self._space = space_of(matrix)
         self._timed = self._space is not SERIAL and may_read_clock(rule)
         # A single sweep needs no product, so the matrix may be freed.
-        self._matrix = None if rule is ONE_SWEEP else matrix
+        self._residual = None if rule is ONE_SWEEP else linear_residual(matrix)
 
     def solve(self, right_side: Vector, ledger: "Ledger") -> Vector:
         """Sweep `s += M^-1 (right_side - matrix @ s)` from zero, at least once."""
         started = perf_counter()
         solution = self._checked_sweep(right_side, ledger)
-        cap = 1 if self._matrix is None else iteration_cap(self._rule, ledger.steps)
-        if cap <= 1:
+        if self._residual is None:
             return solution
+        cap = iteration_cap(self._rule, ledger.steps)
         solution = np.array(solution, dtype=np.result_type(solution, right_side))
         space, sweeps = self._space, 1
         reference = space.norm(right_side)
         best_norms = [reference]
         while sweeps < cap and not ledger.out_of_time():
-            residual = self._matrix @ solution
-            np.subtract(right_side, residual, out=residual)
-            norm = space.norm(residual)
+            residual, norm = self._residual(solution, right_side)
             best_norms.append(min(norm, best_norms[-1]))
             elapsed = space.max(perf_counter() - started) if self._timed else perf_counter() - started
             progress = Progress(sweeps, norm, reference, elapsed, best_norms, ledger.steps)

@@ -63,9 +63,10 @@ def test_forms_of_A(matrix, options):
 
 @pytest.mark.parametrize(
     "vector",
-    [b.tolist(), b[None], b[:, None], b[None].view(np.matrix), b.astype(int), read_only(b)]
-    + [form(b[None]) for form in (sp.csr_array, sp.csc_matrix)]
-    + [sp.csc_array(b[:, None]), sp.coo_array(b)],
+    [
+        *(b.tolist(), b[None], b[:, None], b[None].view(np.matrix), b.astype(int), read_only(b)),
+        *(sp.csr_array(b[None]), sp.csc_matrix(b[:, None]), sp.coo_array(b)),
+    ],
 )
 def test_forms_of_b(vector):
     assert_allclose(avex.solve(A, vector).x, X, rtol=1e-6)

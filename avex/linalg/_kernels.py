@@ -12,7 +12,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _compile(function: F) -> F:
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    options = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder for the cache can be written.
@@ -20,33 +20,98 @@ def _compile(function: F) -> F:
 
 
 @_compile
+def pack(
+    starts: Vector, indices: Vector, values: Vector, divisors: Vector, weights: Vector, negligible: float
+) -> tuple[Vector, Vector, Vector]:
+    """Lay out a compressed triangle in blocks of four, without its diagonal and its negligible entries.
+
+    Padding points at a spare slot behind the vector.
+    """
+    size = len(weights)
+    blocks = np.zeros(size + 1, np.uint32)
+    kept_indices = np.full(len(values) + 4 * size, size, np.uint32)
+    kept_values = np.zeros(len(kept_indices), values.dtype)
+    for i in range(size):
+        end = 4 * np.int64(blocks[i])
+        for k in range(starts[i], starts[i + 1]):
+            value = values[k] / divisors[i]
+            if indices[k] != i and abs(value) * weights[i] > negligible * weights[indices[k]]:
+                kept_indices[end], kept_values[end] = indices[k], value
+                end += 1
+        blocks[i + 1] = (end + 3) // 4
+    used = 4 * blocks[size]
+    return blocks, kept_indices[:used].copy(), kept_values[:used].copy()
+
+
+@_compile
+def _block(number: int) -> tuple[Any, Any, Any, Any]:
+    first = 4 * number
+    return np.uint64(first), np.uint64(first + 1), np.uint64(first + 2), np.uint64(first + 3)
+
+
+@_compile
 def solve_ldu(
-    column_starts: Vector,
-    lower_rows: Vector,
-    lower_values: Vector,
-    row_starts: Vector,
-    upper_columns: Vector,
-    upper_values: Vector,
+    column_blocks: Vector,
+    rows: Vector,
+    lower: Vector,
+    row_blocks: Vector,
+    columns: Vector,
+    upper: Vector,
     inverse_pivots: Vector,
     row_order: Vector,
     column_order: Vector,
     right_side: Vector,
 ) -> Vector:
-    """Solve with permuted factors L D U: L by columns, U by rows, both with a unit diagonal."""
+    """Solve with permuted factors L D U: L packed by columns, U by rows, both with a unit diagonal."""
     size = len(right_side)
-    work = np.empty_like(right_side)
+    work = np.zeros(size + 1, lower.dtype)
     for i in range(size):
         work[row_order[i]] = right_side[i]
     for j in range(size):
         known = work[j]
-        for k in range(column_starts[j], column_starts[j + 1]):
-            work[lower_rows[k]] -= lower_values[k] * known
+        for block in range(column_blocks[j], column_blocks[j + 1]):
+            a, b, c, d = _block(block)
+            work[rows[a]] -= lower[a] * known
+            work[rows[b]] -= lower[b] * known
+            work[rows[c]] -= lower[c] * known
+            work[rows[d]] -= lower[d] * known
     for i in range(size - 1, -1, -1):
-        total = work[i] * inverse_pivots[i]
-        for k in range(row_starts[i], row_starts[i + 1]):
-            total -= upper_values[k] * work[upper_columns[k]]
-        work[i] = total
-    solution = np.empty_like(right_side)
+        # Two sums, so that one addition need not wait for the last.
+        first, second = work[i] * inverse_pivots[i], work[size]
+        for block in range(row_blocks[i], row_blocks[i + 1]):
+            a, b, c, d = _block(block)
+            first -= upper[a] * work[columns[a]] + upper[b] * work[columns[b]]
+            second -= upper[c] * work[columns[c]] + upper[d] * work[columns[d]]
+        work[i] = first + second
+    solution = np.empty(size, lower.dtype)
     for i in range(size):
         solution[i] = work[column_order[i]]
     return solution
+
+
+@_compile
+def residual_rows(
+    starts: Vector,
+    columns: Vector,
+    values: Vector,
+    diagonal: Vector,
+    x: Vector,
+    b: Vector,
+    out: Vector,
+    first: int,
+    last: int,
+) -> float:
+    """Write rows of `b - Ax - diagonal |x|` to `out`, and return the sum of their squares.
+
+    `diagonal` has one entry for each row, or one for all.
+    """
+    squares = 0.0
+    stride = np.uint64(len(diagonal) > 1)
+    for row in range(first, last):
+        i = np.uint64(row)
+        total = 0.0
+        for k in range(starts[i], starts[np.uint64(row + 1)]):
+            total += values[k] * x[columns[k]]
+        out[i] = entry = b[i] - (total + diagonal[i * stride] * abs(x[i]))
+        squares += entry * entry
+    return squares

@@ -27,29 +27,27 @@ def pays_off(matrix: Matrix) -> bool:
     return matrix.shape[0] >= _MIN_SIZE and kernels() is not None
 
 
+def csr_arrays(matrix: Matrix) -> tuple[Vector, Vector, Vector]:
+    """Views with unsigned indices, which spare Numba's check for negative ones."""
+    starts, columns = (part.view(f"u{part.itemsize}") for part in (matrix.indptr, matrix.indices))
+    return starts, columns, matrix.data
+
+
 def triangular_solver(factors: Any, hermitian: bool) -> Sweep:
-    """A compiled replacement for SuperLU's `solve`. A Hermitian matrix keeps one triangle only."""
+    """A compiled replacement for SuperLU's `solve`. A real symmetric matrix keeps one triangle only."""
     upper = factors.U
     pivots = upper.diagonal()
     weights = np.sqrt(np.abs(pivots))
-    lower = _strict_part(factors.L, weights, 1.0)
-    if hermitian and np.array_equal(factors.perm_r, factors.perm_c):
-        rows = (lower[0], lower[1], lower[2].conj() if lower[2].dtype.kind == "c" else lower[2])
-    else:
-        rows = _strict_part(upper.tocsr(), weights, pivots)
+
+    def pack(triangle: Matrix, divisors: Vector) -> Any:
+        return kernels().pack(
+            triangle.indptr, triangle.indices, triangle.data, divisors, weights, _NEGLIGIBLE
+        )
+
+    columns = pack(factors.L, np.ones_like(pivots))
+    symmetric = hermitian and pivots.dtype.kind != "c" and np.array_equal(factors.perm_r, factors.perm_c)
+    rows = columns if symmetric else pack(upper.tocsr(), pivots)
     orders = factors.perm_r.astype(np.uint32), factors.perm_c.astype(np.uint32)
-    arguments = (*lower, *rows, 1 / pivots, *orders)
+    arguments = (*columns, *rows, 1 / pivots, *orders)
     solve = kernels().solve_ldu
-    return lambda vector: solve(*arguments, np.require(vector, requirements=["C", "W"]))
-
-
-def _strict_part(triangle: Matrix, weights: Vector, divisors: Any) -> tuple[Vector, Vector, Vector]:
-    """Compressed arrays of a unit triangle, without its diagonal and its negligible entries."""
-    size = len(weights)
-    major = np.repeat(np.arange(size), np.diff(triangle.indptr))
-    values = triangle.data / (divisors[major] if np.ndim(divisors) else divisors)
-    minor = triangle.indices
-    keep = (minor != major) & (np.abs(values) * weights[major] > _NEGLIGIBLE * weights[minor])
-    starts = np.concatenate([[0], np.cumsum(np.bincount(major[keep], minlength=size))])
-    # Unsigned indices spare the kernel Numba's check for negative ones.
-    return starts.astype(np.uint32), minor[keep].astype(np.uint32), values[keep]
+    return lambda vector: solve(*arguments, vector)

@@ -65,7 +65,7 @@ def sparse_lu(matrix: Matrix) -> Any:
         if strong_diagonal:
             # Small panels and supernodes suit the thin factors of grid problems.
             options = {"SymmetricMode": True}
-            return splu(columns, "MMD_AT_PLUS_A", 0.01, relax=1, panel_size=4, options=options)
+            return splu(columns, "MMD_AT_PLUS_A", 0.01, relax=1, panel_size=2, options=options)
         return splu(columns)
     except RuntimeError as error:
         raise SingularError(_SINGULAR) from error
