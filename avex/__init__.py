@@ -4,20 +4,35 @@ The names listed here are the public interface; the modules behind them are priv
 """
 
 from avex._version import __version__
+from avex.analysis.tune import Trial, Tuning, tune
 from avex.equation import Equation
 from avex.errors import AvexError, InputError, MissingExtraError, PluginError, SingularError, UnsupportedError
 from avex.io import read
 from avex.linalg.backend import Matrix, Sweep, Vector
+from avex.methods.anderson import Anderson
+from avex.methods.auto import Auto
+from avex.methods.douglas_rachford import DouglasRachford
+from avex.methods.equilibrated import Equilibrated
+from avex.methods.fallback import Fallback, Stage
+from avex.methods.levenberg_marquardt import LevenbergMarquardt
+from avex.methods.newton import Newton
 from avex.methods.picard import Picard
+from avex.methods.sor_like import SORLike
 from avex.problem import Problem
 from avex.protocols import InnerSplitting, Iteration, OuterMethod, Progress, Steps, StoppingRule
 from avex.registry import create, plugins, register
 from avex.result import GiveUp, Interrupted, Result, Status
 from avex.run import Point, Run
 from avex.solver import PreparedSolver, Solver, solve
+from avex.splittings.amg import AMG
 from avex.splittings.hss import HSS
+from avex.splittings.ilu import ILU
+from avex.splittings.jacobi import Jacobi
+from avex.splittings.krylov import Krylov
 from avex.splittings.lu import ExactLU
+from avex.splittings.matrix_splitting import MatrixSplitting
 from avex.splittings.shss import SHSS
+from avex.splittings.sor import SOR, GaussSeidel
 from avex.stopping import (
     AbsoluteResidual,
     Divergence,
@@ -32,24 +47,38 @@ from avex.study.report import Measurement, Report
 from avex.study.table import Table
 
 __all__ = [
+    "AMG",
     "HSS",
+    "ILU",
     "SHSS",
+    "SOR",
     "AbsoluteResidual",
+    "Anderson",
+    "Auto",
     "AvexError",
     "Case",
     "Divergence",
+    "DouglasRachford",
     "Equation",
+    "Equilibrated",
     "ExactLU",
     "Experiment",
+    "Fallback",
+    "GaussSeidel",
     "GiveUp",
     "InnerSplitting",
     "InputError",
     "Interrupted",
     "Iteration",
+    "Jacobi",
+    "Krylov",
+    "LevenbergMarquardt",
     "Matrix",
+    "MatrixSplitting",
     "MaxIterations",
     "Measurement",
     "MissingExtraError",
+    "Newton",
     "OuterMethod",
     "Picard",
     "PluginError",
@@ -61,8 +90,10 @@ __all__ = [
     "Report",
     "Result",
     "Run",
+    "SORLike",
     "SingularError",
     "Solver",
+    "Stage",
     "Stagnation",
     "Status",
     "Steps",
@@ -71,6 +102,8 @@ __all__ = [
     "SweepSchedule",
     "Table",
     "TimeLimit",
+    "Trial",
+    "Tuning",
     "UnsupportedError",
     "Vector",
     "__version__",
@@ -80,4 +113,5 @@ __all__ = [
     "register",
     "run_experiment",
     "solve",
+    "tune",
 ]

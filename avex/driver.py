@@ -8,8 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from avex.equation import Equation
 from avex.errors import InputError, SingularError
 from avex.linalg.backend import Vector
+from avex.parameters import describe
 from avex.protocols import Iteration, OuterMethod, Progress, RuleLike
 from avex.result import GiveUp, Interrupted, Result, Status
 from avex.run import Run
@@ -64,7 +66,18 @@ class Limits:
         return cls(rule, time_cap(rule), may_read_clock(rule))
 
 
-def failing(error: Exception) -> Iteration:
+def prepare_method(method: OuterMethod, equation: Equation) -> Iteration:
+    try:
+        with np.errstate(all="ignore"):
+            iteration = method.prepare(equation)
+    except (GiveUp, SingularError) as error:
+        return _failing(error)
+    if not callable(iteration):
+        raise InputError(f"{describe(method)}.prepare must return a generator function, not {iteration!r}")
+    return iteration
+
+
+def _failing(error: Exception) -> Iteration:
     """An iteration whose set-up failed. It fails at its first step, so a start that solves still counts."""
 
     def steps(run: Run) -> Any:
@@ -158,12 +171,10 @@ def _conclude(
         status = Status.STOPPED if status is Status.CONVERGED else status
         opening = "No solution exists" if status is Status.NO_SOLUTION else "Not solved"
         message = f"{opening}: {cause} (least {reached}). {_REMEDIES.get(status, '')}".rstrip()
-    attempts = tuple(ledger.attempts)
+    attempts = ledger.attempts(status)
     if attempts:
         last = attempts[-1]
-        steps_before = sum(attempt.nit for attempt in attempts[:-1])
-        attempts = (*attempts[:-1], attrs.evolve(last, nit=ledger.steps - steps_before, status=status))
-        name = f"{name}: {' -> '.join(attempt.method for attempt in attempts)}"
+        name = f"{name.partition(' + ')[0]}: {' -> '.join(attempt.method for attempt in attempts)}"
         if success and last.reason:
             message += f" {last.method} ran because {last.reason}."
     return Result(

@@ -2,16 +2,18 @@
 
 import math
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from avex.errors import AvexError, InputError, SingularError, UnsupportedError
-from avex.linalg.backend import SERIAL, DistributedMatrix, Matrix, Sweep, Vector, space_of
-from avex.linalg.matrices import for_any_field, is_complex, is_operator
+from avex.errors import InputError
+from avex.linalg.backend import SERIAL, Matrix, Vector, space_of
+from avex.linalg.matrices import for_any_field, is_operator
 from avex.linalg.residual import linear_residual
-from avex.parameters import check_support, describe
+from avex.parameters import describe
 from avex.protocols import InnerSplitting, Progress, RuleLike
+from avex.splittings._prepare import prepare_sweep
+from avex.splittings.krylov import Krylov
 from avex.splittings.lu import ExactLU
 from avex.stopping import (
     AnyOf,
@@ -28,40 +30,11 @@ if TYPE_CHECKING:
 ONE_SWEEP = MaxIterations(1)
 _PAPER_RULE = RelativeResidual(1e-2) | MaxIterations(10)
 _DEFAULT_CAP = MaxIterations(1000)
-_LU = ExactLU()
+_LU, _KRYLOV = ExactLU(), Krylov()
 
 
 def default_splitting(matrix: Matrix) -> InnerSplitting:
-    from avex.splittings.shss import SHSS
-
-    return SHSS() if is_operator(matrix) else _LU
-
-
-def prepare_sweep(splitting: InnerSplitting, matrix: Matrix) -> Sweep:
-    """`splitting.prepare(matrix)`, with its failures turned into our errors, on every process alike."""
-    distributed = isinstance(matrix, DistributedMatrix)
-    check_support(
-        splitting, complex=is_complex(matrix), operator=is_operator(matrix), distributed=distributed
-    )
-
-    def prepare() -> Any:
-        try:
-            return splitting.prepare(matrix)
-        except AvexError:
-            raise
-        except Exception as error:
-            # What SciPy raises when a user's own factorization fails.
-            if isinstance(error, (np.linalg.LinAlgError, RuntimeError)) and "singular" in str(error).lower():
-                raise SingularError(f"{describe(splitting)} met a singular matrix") from error
-            if distributed:
-                message = f"{describe(splitting)} cannot run on a distributed matrix: {error}"
-                raise UnsupportedError(message) from error
-            raise
-
-    sweep: Sweep = space_of(matrix).together(prepare)
-    if not callable(sweep):
-        raise InputError(f"{describe(splitting)}.prepare must return a function r -> M^-1 r, not {sweep!r}")
-    return sweep
+    return _KRYLOV if is_operator(matrix) else _LU
 
 
 class InnerSolver:

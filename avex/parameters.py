@@ -13,13 +13,17 @@ from avex.errors import InputError, UnsupportedError
 Validator = Callable[[Any, Any, Any], None]
 
 
+def check_real(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite real number, not {value!r}")
+
+
 def check_number(name: str, value: Any, *, zero: bool = False, below: float = math.inf) -> None:
     """Insist on a finite real number above zero (or equal to it, with `zero`) and under `below`."""
-    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
-        raise InputError(f"{name} must be a real number, not {value!r}")
-    if not (0 <= float(value) < below) or (value == 0 and not zero):
-        limit = "finite" if below == math.inf else f"less than {below:g}"
-        raise InputError(f"{name} must be {'zero or ' if zero else ''}positive and {limit}, not {value}")
+    check_real(name, value)
+    if not 0 <= value < below or (value == 0 and not zero):
+        limit = "" if below == math.inf else f" and less than {below:g}"
+        raise InputError(f"{name} must be {'zero or ' if zero else ''}positive{limit}, not {value}")
 
 
 def check_count(name: str, value: Any, least: int = 0) -> None:
@@ -52,18 +56,17 @@ flag = one_of(False, True)
 
 def describe(part: Any) -> str:
     """A short name for a part, with the parameters that differ from their defaults."""
+    name = type(part).__name__.lstrip("_")
     if not attrs.has(type(part)):
-        return type(part).__name__
+        return name
     settings = []
     for field in attrs.fields(type(part)):
         value = getattr(part, field.name)
-        if not field.repr or (not isinstance(value, np.ndarray) and value == field.default):
-            continue
-        if hasattr(value, "prepare"):
+        if field.repr and hasattr(value, "prepare"):
             settings.append(describe(value))
-        else:
+        elif field.repr and (isinstance(value, np.ndarray) or value != field.default):
             settings.append(f"{field.name}={_describe_value(value)}")
-    return type(part).__name__ + (f"({', '.join(settings)})" if settings else "")
+    return name + (f"({', '.join(settings)})" if settings else "")
 
 
 def _describe_value(value: Any) -> str:
@@ -72,7 +75,11 @@ def _describe_value(value: Any) -> str:
     return "..." if isinstance(value, np.ndarray) else str(value)
 
 
-_KINDS = {"complex": "complex data", "operator": "a LinearOperator", "distributed": "a distributed matrix"}
+_KINDS = {
+    "complex": "complex data",
+    "operator": "a LinearOperator, which has no stored entries",
+    "distributed": "a distributed matrix",
+}
 
 
 def check_support(part: Any, **kinds: bool) -> None:

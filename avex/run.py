@@ -1,7 +1,8 @@
 """The state of one solve. Nothing else changes during a solve, so solvers can be shared."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
@@ -11,7 +12,8 @@ import numpy as np
 from avex.equation import Equation
 from avex.inner import InnerSolver
 from avex.linalg.backend import Space, Vector
-from avex.result import Attempt
+from avex.protocols import Iteration
+from avex.result import Attempt, Status
 
 
 class Point(NamedTuple):
@@ -23,6 +25,14 @@ class Point(NamedTuple):
 
 
 @attrs.define
+class _Entry:
+    method: str
+    reason: str
+    first_step: int
+    status: Status | None = None
+
+
+@attrs.define
 class Ledger:
     """The counts and the clock that a run shares with the runs nested in it."""
 
@@ -31,7 +41,19 @@ class Ledger:
     time_limit: float
     steps: int = 0
     sweeps: int = 0
-    attempts: list[Attempt] = attrs.Factory(list)
+    _entries: list[_Entry] = attrs.Factory(list)
+
+    def begin(self, method: str, reason: str) -> _Entry:
+        """Note that a chain turns to another method. The chain sets the status if that method fails."""
+        self._entries.append(_Entry(method, reason, self.steps))
+        return self._entries[-1]
+
+    def attempts(self, final: Status) -> tuple[Attempt, ...]:
+        ends = [entry.first_step for entry in self._entries[1:]] + [self.steps]
+        return tuple(
+            Attempt(entry.method, entry.reason, end - entry.first_step, entry.status or final)
+            for entry, end in zip(self._entries, ends, strict=False)
+        )
 
     def elapsed(self) -> float:
         """Seconds since the start: the same figure on every process."""
@@ -108,3 +130,19 @@ def point_at(equation: Equation, b: Vector, x: Vector) -> Point:
     else:
         residual = b - residual
     return Point(x, residual, equation.space.norm(residual))
+
+
+def nested_steps(
+    outer: Run, iteration: Iteration, equation: Equation, b: Vector, starts: Sequence[Vector]
+) -> Iterator[Vector]:
+    """The iterates of a method on a stand-in equation, from the best of `starts`.
+
+    The outer run counts the steps and judges them, so the nested one has no tolerance of its own.
+    """
+    evaluate = partial(point_at, equation, b)
+    start = min(map(evaluate, starts), key=lambda point: point.norm if point.norm < math.inf else math.inf)
+    reference = equation.space.norm(b)
+    run = Run(evaluate, b, start, outer._ledger, reference=reference, tolerance=0.0, cold=outer._cold)
+    for proposal in iteration(run):
+        run.move_to(proposal)
+        yield run.x

@@ -7,17 +7,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from avex.driver import Callback, Limits, drive, failing
+from avex.driver import Callback, Limits, drive, prepare_method
 from avex.equation import Equation, checked_equation, is_complex, kinds_of, trusted_norm
-from avex.errors import InputError, SingularError
+from avex.errors import InputError
 from avex.inner import default_splitting
 from avex.inputs import as_vector
 from avex.linalg.backend import DistributedMatrix, Matrix, Vector
-from avex.methods.picard import Picard
+from avex.methods.auto import Auto
 from avex.parameters import check_number, check_support, describe
-from avex.protocols import InnerSplitting, Iteration, OuterMethod, RuleLike
+from avex.protocols import InnerSplitting, OuterMethod, RuleLike
 from avex.registry import as_method, as_rule, as_splitting
-from avex.result import GiveUp, Result
+from avex.result import Result
 from avex.run import Ledger, Point, Run, point_at
 from avex.stopping import (
     DEFAULT_RTOL,
@@ -33,7 +33,7 @@ _DEFAULT_STOP = RelativeResidual()
 
 
 def _method_or_default(value: OuterMethod | str | None) -> OuterMethod:
-    return Picard() if value is None else as_method(value)
+    return Auto() if value is None else as_method(value)
 
 
 def _stop_or_default(value: RuleLike | str | None) -> RuleLike:
@@ -122,17 +122,6 @@ class PreparedSolver:
 
     def __repr__(self) -> str:
         return f"<PreparedSolver {self._name}, n={self._equation.size}>"
-
-
-def prepare_method(method: OuterMethod, equation: Equation) -> Iteration:
-    try:
-        with np.errstate(all="ignore"):
-            iteration = method.prepare(equation)
-    except (GiveUp, SingularError) as error:
-        return failing(error)
-    if not callable(iteration):
-        raise InputError(f"{describe(method)}.prepare must return a generator function, not {iteration!r}")
-    return iteration
 
 
 def solver_name(solver: Solver, matrix: Matrix) -> str:

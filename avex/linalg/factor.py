@@ -4,15 +4,18 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg import bandwidth, get_blas_funcs, get_lapack_funcs, ishermitian, solve_triangular
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from avex.errors import SingularError
 from avex.linalg import compiled
-from avex.linalg.backend import DistributedMatrix, Matrix, Sweep, Vector
-from avex.linalg.matrices import for_any_field
+from avex.linalg.backend import EPS, DistributedMatrix, Matrix, Sweep, Vector
+from avex.linalg.matrices import adjoint, for_any_field
 
 _SINGULAR = "the matrix to be factored is singular"
+# Below this size, even a ruined ordering costs little.
+_TRIAL_FROM = 2000
 
 
 def factor(matrix: Matrix, *, hermitian: bool = False, many_solves: bool = False) -> Sweep:
@@ -25,8 +28,8 @@ def factor(matrix: Matrix, *, hermitian: bool = False, many_solves: bool = False
     if isinstance(matrix, DistributedMatrix):
         return matrix.factor()
     factors = sparse_lu(matrix)
-    if many_solves and compiled.pays_off(matrix):
-        return for_any_field(compiled.triangular_solver(factors, hermitian), matrix)
+    if many_solves:
+        return repeated_solver(factors, matrix, hermitian=hermitian)
     return for_any_field(factors.solve, matrix)
 
 
@@ -54,18 +57,79 @@ def with_int32_indices(matrix: Matrix) -> Matrix:
     return type(matrix)((matrix.data, indices, starts), shape=matrix.shape)
 
 
-def sparse_lu(matrix: Matrix) -> Any:
-    """SuperLU's factors, in a symmetric ordering if the pivots are likely to stay on the diagonal."""
+def factorable_columns(matrix: Matrix) -> Matrix:
+    """The CSC form for SuperLU, which may crash on a NaN or a structurally singular matrix."""
     columns = with_int32_indices(sp.csc_array(matrix))
     if not (np.diff(columns.indptr).all() and np.isfinite(columns.data).all()):
         raise SingularError(_SINGULAR)
+    if not columns.diagonal().all() and structural_rank(columns.T) < columns.shape[0]:
+        raise SingularError(_SINGULAR)
+    return columns
+
+
+def has_strong_diagonal(columns: Matrix) -> bool:
     peaks = np.maximum.reduceat(np.abs(columns.data), columns.indptr[:-1])
-    strong_diagonal = np.all(np.abs(columns.diagonal()) >= 0.1 * peaks)
+    return bool(np.all(np.abs(columns.diagonal()) >= 0.1 * peaks))
+
+
+def sparse_lu(matrix: Matrix) -> Any:
+    """SuperLU's factors. If the diagonal gives good pivots, a symmetric ordering halves the fill."""
+    columns = factorable_columns(matrix)
     try:
-        if strong_diagonal:
-            # Small panels and supernodes suit the thin factors of grid problems.
-            options = {"SymmetricMode": True}
-            return splu(columns, "MMD_AT_PLUS_A", 0.01, relax=1, panel_size=2, options=options)
-        return splu(columns)
+        sums = np.add.reduceat(np.abs(columns.data), columns.indptr[:-1])
+        if not has_strong_diagonal(columns):
+            return splu(columns)
+        if len(sums) < _TRIAL_FROM or np.all(2.001 * np.abs(columns.diagonal()) >= sums):
+            return _diagonal_pivots(columns, 0.01)
+        return _trial_factors(columns) or splu(columns)
     except RuntimeError as error:
         raise SingularError(_SINGULAR) from error
+
+
+def _diagonal_pivots(columns: Matrix, threshold: float) -> Any:
+    # Small panels and supernodes suit the thin factors of grid problems.
+    options = {"SymmetricMode": True}
+    return splu(columns, "MMD_AT_PLUS_A", threshold, relax=1, panel_size=2, options=options)
+
+
+def _trial_factors(columns: Matrix) -> Any:
+    """Factors without pivoting, or None if they prove inaccurate.
+
+    Row exchanges would ruin the symmetric ordering, at up to a hundred times the cost. SuperLU still makes
+    them at an exact zero, which a change in the last digits of the diagonal prevents.
+    """
+    probe = np.random.default_rng(0).uniform(-1, 1, columns.shape[0]).astype(columns.dtype)
+    nudged = columns.copy()
+    nudged.setdiag(columns.diagonal() * (1 + 8 * EPS * probe))
+    try:
+        factors = _diagonal_pivots(nudged, 0.0)
+    except RuntimeError:
+        return None
+    x = factors.solve(probe)
+    error = np.abs(columns @ x - probe).max()
+    return factors if error <= 1e-11 * np.abs(columns.data).max() * np.abs(x).max() < np.inf else None
+
+
+def factor_by_structure(matrix: Matrix) -> Sweep:
+    """Like `factor` for many solves, after a look at whether the matrix is triangular or Hermitian."""
+    if isinstance(matrix, np.ndarray):
+        below, above = bandwidth(matrix)
+        if below and above:
+            return factor(matrix, hermitian=ishermitian(matrix))
+        _check_triangle(matrix)
+        return lambda vector: solve_triangular(matrix, vector, lower=not above, check_finite=False)
+    if sp.tril(matrix, -1).count_nonzero() and sp.triu(matrix, 1).count_nonzero():
+        return factor(matrix, hermitian=not (matrix - adjoint(matrix)).count_nonzero(), many_solves=True)
+    _check_triangle(matrix)
+    return repeated_solver(splu(with_int32_indices(sp.csc_array(matrix)), "NATURAL", 0.0), matrix)
+
+
+def _check_triangle(matrix: Matrix) -> None:
+    if not matrix.diagonal().all():
+        raise SingularError("the triangular matrix to be solved with has a zero on its diagonal")
+
+
+def repeated_solver(factors: Any, matrix: Matrix, *, hermitian: bool = False) -> Sweep:
+    """The fastest solve with SuperLU's factors of `matrix`."""
+    solve = compiled.triangular_solver(factors, hermitian) if compiled.pays_off(matrix) else factors.solve
+    return for_any_field(solve, matrix)

@@ -5,7 +5,6 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from avex.inner import prepare_sweep
 from avex.linalg.backend import Matrix, Sweep, space_of
 from avex.linalg.factor import factor
 from avex.linalg.krylov import conjugate_gradients
@@ -13,6 +12,7 @@ from avex.linalg.matrices import for_any_field, is_operator, plus_diagonal, requ
 from avex.parameters import count, number, one_of
 from avex.protocols import InnerSplitting
 from avex.registry import as_splitting
+from avex.splittings._prepare import prepare_sweep
 
 
 @attrs.frozen

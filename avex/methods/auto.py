@@ -1,0 +1,153 @@
+"""The default method: a fallback chain, planned from cheap facts, with the cheapest likely method first."""
+
+import itertools
+from collections.abc import Iterator
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from avex.equation import Equation, is_stored
+from avex.inner import ONE_SWEEP
+from avex.linalg.backend import DistributedMatrix
+from avex.linalg.matrices import to_dense
+from avex.methods._survey import damping_shift, is_badly_scaled
+from avex.methods.anderson import Anderson
+from avex.methods.douglas_rachford import DouglasRachford
+from avex.methods.equilibrated import Equilibrated
+from avex.methods.fallback import Chain, Stage
+from avex.methods.levenberg_marquardt import LevenbergMarquardt
+from avex.methods.newton import Newton
+from avex.methods.picard import Picard
+from avex.protocols import Iteration, OuterMethod, Steps
+from avex.run import Run
+from avex.splittings.lu import ExactLU
+from avex.stopping import Divergence, MaxIterations, Stagnation
+
+# Up to this size a dense factorization costs no more than the bookkeeping of a step.
+_TINY = 48
+# Up to this size an operator or a sparse matrix may be made dense, once cheaper methods have failed.
+_SMALL = 300
+_SINGLE_PRECISION_FROM = 500
+
+_BRIEF = Stagnation(window=3, factor=0.5)
+_IMPATIENT = Divergence(1e6) | Stagnation(window=8, factor=0.5)
+_WATCHFUL = Divergence(1e8) | Stagnation(window=20, factor=0.5)
+# On a convection problem the residual can rise for hundreds of steps while a front crosses the grid.
+_PATIENT = Divergence(1e12) | Stagnation(window=300, factor=0.9) | MaxIterations(5000)
+_NEWTON_WATCH = Stagnation(window=15, factor=0.9) | MaxIterations(200)
+
+
+@attrs.frozen
+class Auto(OuterMethod):
+    """Chooses the method, and turns to the next when one fails. `Result.attempts` says what ran and why.
+
+    A splitting that the user names serves every stage. The plan is deterministic, and its work is bounded.
+    """
+
+    ends_by_itself: ClassVar[bool] = True
+
+    def prepare(self, equation: Equation) -> Iteration:
+        if equation.size <= _TINY and equation.splitting is None and is_stored(equation):
+            equation = _densified(equation)
+        return Chain(_plan(equation), equation)
+
+
+def _plan(equation: Equation) -> Iterator[Stage]:
+    local = _local_stages(equation)
+    yield next(local)
+    if is_badly_scaled(equation):
+        yield Stage(Equilibrated(_Plan()), reason="the rows or columns differ widely in scale")
+        yield Stage(Newton(), give_up=_NEWTON_WATCH, reason="scaling did not help")
+    else:
+        yield from local
+        yield from _global_stages(equation)
+
+
+def _local_stages(equation: Equation) -> Iterator[Stage]:
+    """Methods that are fast when they work. Facts are gathered only when a stage needs them."""
+    ours = equation.splitting is None
+    dense = ours and isinstance(equation.A, np.ndarray)
+    newton_first = dense and equation.size <= _TINY and is_stored(equation)
+    if newton_first:
+        yield Stage(Newton(), give_up=_NEWTON_WATCH, reason="factoring so small a matrix costs little")
+    if not ours:
+        yield Stage(Picard(), reason="a splitting was given")
+    shift, shift_first = damping_shift(equation)
+    watch = _IMPATIENT if dense else _WATCHFUL
+    plain = Stage(Anderson(Picard()), give_up=watch, reason="one set-up for A serves every step")
+    if shift_first:
+        reason = "the diagonal of A is strong and of one sign, so a shift damps the steps"
+        first = Stage(Anderson(Picard(shift)), give_up=watch, reason=reason)
+    else:
+        first = plain
+    if dense and equation.size >= _SINGLE_PRECISION_FROM:
+        yield attrs.evolve(first, splitting=ExactLU("single"), inner_stop=ONE_SWEEP)
+    yield first
+    if shift_first:
+        reason = "the diagonal of A suggests other signs"
+        yield Stage(_FromDiagonal(LevenbergMarquardt()), give_up=_BRIEF, reason=reason)
+        yield Stage(Picard(shift), give_up=_PATIENT, reason="mixing stalled, and plain steps may pass")
+        yield plain
+    if not newton_first:
+        yield Stage(Newton(), give_up=_NEWTON_WATCH, reason="the fixed-point iterations failed")
+    yield Stage(LevenbergMarquardt(), give_up=_IMPATIENT, reason="the Jacobians may be nearly singular")
+    if shift is not None and not shift_first:
+        yield Stage(Anderson(Picard(shift)), give_up=watch, reason="the unshifted methods failed")
+
+
+def _global_stages(equation: Equation) -> Iterator[Stage]:
+    if isinstance(equation.A, DistributedMatrix):
+        return
+    reason = "the local methods failed"
+    if equation.size > _SMALL or equation.splitting is not None or isinstance(equation.A, np.ndarray):
+        yield Stage(DouglasRachford(), reason=reason)
+        return
+    if not is_stored(equation):
+        yield Stage(_Dense(Newton()), give_up=_NEWTON_WATCH, reason="so small an operator can be factored")
+    yield Stage(_Dense(DouglasRachford()), reason=reason)
+
+
+@attrs.frozen
+class _Plan(OuterMethod):
+    """The plan for an equation that is already scaled."""
+
+    ends_by_itself: ClassVar[bool] = True
+
+    def prepare(self, equation: Equation) -> Iteration:
+        return Chain(itertools.chain(_local_stages(equation), _global_stages(equation)), equation)
+
+
+@attrs.frozen
+class _Dense(OuterMethod):
+    method: OuterMethod
+
+    @property
+    def ends_by_itself(self) -> bool:
+        return bool(getattr(self.method, "ends_by_itself", False))
+
+    def prepare(self, equation: Equation) -> Iteration:
+        return self.method.prepare(_densified(equation))
+
+
+@attrs.frozen
+class _FromDiagonal(OuterMethod):
+    """Starts at b / diag(A), whose signs are often right where the solution is rough."""
+
+    method: OuterMethod
+
+    def prepare(self, equation: Equation) -> Iteration:
+        iteration, diagonal = self.method.prepare(equation), equation.A.diagonal()
+
+        def steps(run: Run) -> Steps:
+            run.move_to(run.b / diagonal)
+            return iteration(run)
+
+        return steps
+
+
+def _densified(equation: Equation) -> Equation:
+    if isinstance(equation.A, np.ndarray) and (equation.B.ndim < 2 or isinstance(equation.B, np.ndarray)):
+        return equation
+    B = to_dense(equation.B) if equation.B.ndim == 2 else equation.B
+    return attrs.evolve(equation, A=to_dense(equation.A), B=B)

@@ -1,0 +1,168 @@
+"""Douglas-Rachford on two sets: the affine set Ax + By = b and the graph y = |x|.
+
+z += relaxation (P_affine(2 P_graph(z) - z) - P_graph(z)). The graph is not convex, so nothing guarantees
+convergence, but the iteration does not settle in local minima of the residual as Newton's method does.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import attrs
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from avex.equation import B_matrix, Equation
+from avex.errors import SingularError
+from avex.linalg.backend import EPS, Vector
+from avex.linalg.matrices import add, adjoint, is_operator, plus_diagonal, scaled, to_dense
+from avex.methods._jacobian import signs_of
+from avex.methods.newton import step_from
+from avex.parameters import count, number
+from avex.protocols import Iteration, OuterMethod, Steps
+from avex.result import GiveUp, Status
+from avex.run import Point, Run
+
+# Given a run, the projection of the stacked pair [x, y] on its affine set.
+Projector = Callable[[Run], Callable[[Vector], Vector]]
+
+_STEPS_PER_START = 20
+_NEWTON_STEPS = 6
+# Which problems a start fails on depends on the relaxation, so restarts vary it.
+_RELAXATIONS = (1.0, 0.6, 1.2, 0.3)
+# The default effort, in matrix entries read: some ten seconds of a desktop core.
+_WORK = 2e10
+_CALL_OVERHEAD = 40_000
+
+
+@attrs.frozen
+class DouglasRachford(OuterMethod):
+    """Two-set Douglas-Rachford with restarts and a Newton finish, for problems that defeat local methods.
+
+    One outer step is a block of reflections, which count as inner sweeps, and a few Newton steps from the
+    signs that they reach.
+
+    Attributes:
+        relaxation: The step length of the first start, between 0 and 2.
+        restarts: How many random restarts follow it. None allows a fixed amount of work.
+        seed: Seeds the restarts.
+    """
+
+    relaxation: float = attrs.field(default=1.0, validator=number(below=2))
+    restarts: int | None = attrs.field(default=None, validator=attrs.validators.optional(count()))
+    seed: int = attrs.field(default=0, validator=count())
+
+    unsupported: ClassVar[tuple[str, ...]] = ("distributed",)
+    ends_by_itself: ClassVar[bool] = True
+
+    def prepare(self, equation: Equation) -> Iteration:
+        size = equation.size
+        if isinstance(equation.A, np.ndarray) and equation.splitting is None and not is_operator(equation.B):
+            projector, block, entries = _dense_projector(equation), max(25, size // 2), 4 * size**2
+        else:
+            stored = equation.A.nnz if sp.issparse(equation.A) else 10 * size
+            projector, block, entries = _gram_projector(equation), 50, 100 * stored + 3 * _CALL_OVERHEAD
+        if self.restarts is None:
+            total = math.ceil(min(_WORK / (block * (entries + _CALL_OVERHEAD)), 60 * size))
+        else:
+            total = _STEPS_PER_START * (self.restarts + 1)
+        return lambda run: self._steps(equation, run, projector(run), block, total)
+
+    def _steps(
+        self, equation: Equation, run: Run, project: Callable[[Vector], Vector], block: int, total: int
+    ) -> Steps:
+        size, ledger = equation.size, run._ledger
+        rng = np.random.default_rng(self.seed)
+        nearest = project(np.zeros(2 * size, run.b.dtype))
+        spread = equation.space.norm(nearest) / math.sqrt(size)
+        z, relaxation = project(np.concatenate([run.x, np.abs(run.x)])), self.relaxation
+        relaxations = itertools.cycle(_RELAXATIONS)
+        for step in range(total):
+            if step and step % _STEPS_PER_START == 0:
+                noise = rng.standard_normal(z.view(float).shape).view(z.dtype)
+                z, relaxation = nearest + rng.choice([1, 1, 1, 10]) * spread * noise, next(relaxations)
+            for _ in range(block):
+                on_graph = _project_on_graph(z, size)
+                on_plane = project(2 * on_graph - z)
+                z += relaxation * (on_plane - on_graph)
+                if ledger.out_of_time():
+                    break
+            yield _finish(equation, run, run.evaluate(on_plane[:size]))
+        raise GiveUp(Status.STALLED, "Douglas-Rachford used up its restarts")
+
+
+def _project_on_graph(z: Vector, size: int) -> Vector:
+    x = z[:size]
+    modulus = np.maximum(np.abs(x) + z[size:].real, 0)
+    modulus *= 0.5
+    signed = modulus * np.exp(1j * np.angle(x)) if x.dtype.kind == "c" else np.copysign(modulus, x)
+    return np.concatenate([signed, modulus])
+
+
+def _finish(equation: Equation, run: Run, point: Point) -> Point:
+    """The best point of a few Newton steps. They go on only while few signs change."""
+    best = point
+    for _ in range(_NEWTON_STEPS):
+        if best.norm <= run._tolerance or not point.norm < math.inf or run._ledger.out_of_time():
+            break
+        try:
+            previous, point = point, step_from(equation, run, point)
+        except SingularError:
+            break
+        best = point if point.norm < best.norm else best
+        if np.count_nonzero(np.abs(signs_of(point.x) - signs_of(previous.x)) > 1) > 1 + equation.size / 8:
+            break
+    return best
+
+
+def _dense_projector(equation: Equation) -> Projector:
+    """Through an orthonormal basis of the rows of [A, B], which may be dependent."""
+    rows = np.hstack([equation.A, to_dense(B_matrix(equation))])
+    basis, triangle, order = scipy.linalg.qr(rows.conj().T, mode="economic", pivoting=True)
+    pivots = np.abs(triangle.diagonal())
+    rank = np.count_nonzero(pivots > len(pivots) * EPS * pivots[0])
+    if not rank:
+        raise SingularError("A and B are both zero")
+    basis, triangle = np.ascontiguousarray(basis[:, :rank]), triangle[:rank, :rank]
+    transposed = basis.conj().T if basis.dtype.kind == "c" else basis.T
+
+    def for_run(run: Run) -> Callable[[Vector], Vector]:
+        target = scipy.linalg.solve_triangular(triangle, run.b[order[:rank]], trans="C", check_finite=False)
+
+        def project(z: Vector) -> Vector:
+            run._ledger.sweeps += 1
+            return np.asarray(z + basis @ (target - transposed @ z))
+
+        return project
+
+    return for_run
+
+
+def _gram_projector(equation: Equation) -> Projector:
+    """Through the splitting, applied to AA* + BB*."""
+    unit = 1 / (equation._magnitude or 1.0)  # Squaring the data must not overflow.
+    A, B = scaled(equation.A, unit), scaled(B_matrix(equation), unit)
+    A_adjoint, B_adjoint = adjoint(A), adjoint(B)
+    if is_operator(A) or is_operator(B):
+        A, B, A_adjoint, B_adjoint = map(sp.linalg.aslinearoperator, (A, B, A_adjoint, B_adjoint))
+    gram = add(A @ A_adjoint, B @ B_adjoint)
+    if not is_operator(gram):  # Lets the rows be dependent.
+        gram = plus_diagonal(gram, 10 * EPS * gram.diagonal().real + 1e-300)
+    inner, size = equation.inner_solver(gram), equation.size
+
+    def for_run(run: Run) -> Callable[[Vector], Vector]:
+        b, shift = unit * run.b, np.zeros(2 * size, run.b.dtype)
+
+        def project(z: Vector) -> Vector:
+            # Starting from the last correction lets an inexact splitting catch up over time.
+            guess = z + shift
+            multiplier = run.solve(inner, b - A @ guess[:size] - B @ guess[size:])
+            shift[:size] += A_adjoint @ multiplier
+            shift[size:] += B_adjoint @ multiplier
+            return np.asarray(z + shift)
+
+        return project
+
+    return for_run

@@ -1,0 +1,59 @@
+"""The Levenberg-Marquardt method: x += (J'J + mu I)^-1 J' r, with the generalized Jacobian J.
+
+The damping mu hides the directions in which J is nearly singular, which is where Newton's step goes astray.
+"""
+
+from typing import ClassVar
+
+import attrs
+
+from avex.equation import Equation
+from avex.linalg.backend import Matrix, Vector
+from avex.linalg.matrices import adjoint, plus_diagonal, scaled
+from avex.linalg.spectrum import start_vector
+from avex.methods._jacobian import jacobian, over_the_reals, signs_of
+from avex.parameters import number
+from avex.protocols import Iteration, OuterMethod, Steps
+from avex.result import GiveUp, Status
+from avex.run import Run
+
+# Forming J'J loses what lies below this.
+_LEAST_DAMPING = 1e-15
+_MOST_DAMPING = 1e3
+
+
+@attrs.frozen
+class LevenbergMarquardt(OuterMethod):
+    """Damped least-squares steps, for singular or nearly singular Jacobians. The residual never rises.
+
+    Attributes:
+        damping: The first mu, relative to the square of a typical row norm of J.
+    """
+
+    damping: float = attrs.field(default=1e-6, validator=number())
+
+    unsupported: ClassVar[tuple[str, ...]] = ("distributed",)
+
+    def prepare(self, equation: Equation) -> Iteration:
+        def steps(run: Run) -> Steps:
+            damping = self.damping
+            while damping < _MOST_DAMPING and not run._ledger.out_of_time():
+                J = jacobian(equation, signs_of(run.x))
+                trial = run.evaluate(run.x + _damped_step(equation, run, J, damping))
+                if trial.norm < run.point.norm:
+                    damping = max(damping * min(0.3, (trial.norm / run.point.norm) ** 2), _LEAST_DAMPING)
+                    yield trial
+                else:
+                    damping *= 100
+            raise GiveUp(Status.STALLED, "no damped step lowers the residual")
+
+        return steps
+
+
+def _damped_step(equation: Equation, run: Run, J: Matrix, damping: float) -> Vector:
+    probe = start_vector(J)
+    unit = equation.space.norm(J @ probe) / equation.space.norm(probe) or 1.0
+    J = scaled(J, 1 / unit)
+    transposed = adjoint(J)
+    inner = equation.inner_solver(plus_diagonal(transposed @ J, damping))
+    return over_the_reals(lambda r: run.solve(inner, transposed @ (r / unit)), run.residual)

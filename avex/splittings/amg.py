@@ -1,0 +1,33 @@
+"""Algebraic multigrid: M^-1 is one V-cycle on a hierarchy built by PyAMG."""
+
+from typing import ClassVar
+
+import attrs
+import scipy.sparse as sp
+
+from avex.errors import import_extra
+from avex.linalg.backend import DistributedMatrix, Matrix, Sweep
+from avex.linalg.factor import with_int32_indices
+from avex.linalg.matrices import nonzero_diagonal
+from avex.protocols import InnerSplitting
+
+
+@attrs.frozen
+class AMG(InnerSplitting):
+    """One V-cycle of algebraic multigrid. Needs the extra `amg`."""
+
+    unsupported: ClassVar[tuple[str, ...]] = ("operator",)
+
+    def prepare(self, matrix: Matrix) -> Sweep:
+        nonzero_diagonal(matrix, "AMG")
+        if isinstance(matrix, DistributedMatrix):
+            return matrix.multigrid()
+        pyamg = import_extra("pyamg", "amg", "The splitting amg")
+        matrix = with_int32_indices(sp.csr_array(matrix, copy=True))
+        if matrix.dtype.kind == "c":
+            smooth = ("jacobi", {"weighting": "local"})
+            hierarchy = pyamg.smoothed_aggregation_solver(matrix, smooth=smooth)
+        else:
+            hierarchy = pyamg.ruge_stuben_solver(matrix)
+        cycle: Sweep = hierarchy.aspreconditioner().matvec
+        return cycle

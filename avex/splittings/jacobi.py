@@ -1,0 +1,24 @@
+"""The damped Jacobi splitting: M = diag(A) / omega."""
+
+from typing import ClassVar
+
+import attrs
+
+from avex.linalg.backend import Matrix, Sweep
+from avex.linalg.matrices import nonzero_diagonal
+from avex.parameters import number
+from avex.protocols import InnerSplitting
+
+
+@attrs.frozen
+class Jacobi(InnerSplitting):
+    """The diagonal of the matrix, damped by `omega`."""
+
+    omega: float = attrs.field(default=1.0, validator=number())
+
+    tunable: ClassVar[str] = "omega"
+    unsupported: ClassVar[tuple[str, ...]] = ("operator",)
+
+    def prepare(self, matrix: Matrix) -> Sweep:
+        weights = self.omega / nonzero_diagonal(matrix, "Jacobi")
+        return lambda residual: weights * residual

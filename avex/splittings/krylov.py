@@ -1,0 +1,43 @@
+"""A Krylov solver as a splitting. A sweep is one cycle of flexible GMRES, or one run of CG."""
+
+from typing import ClassVar
+
+import attrs
+
+from avex.linalg.backend import Matrix, Sweep, space_of
+from avex.linalg.krylov import conjugate_gradients, gmres
+from avex.parameters import count, number, one_of
+from avex.protocols import InnerSplitting
+from avex.registry import as_splitting
+from avex.splittings._prepare import prepare_sweep
+
+
+@attrs.frozen
+class Krylov(InnerSplitting):
+    """GMRES or CG, preconditioned by any other splitting. It needs only products with the matrix.
+
+    Attributes:
+        preconditioner: A splitting, or None.
+        rtol: The reduction of the residual that ends a sweep.
+        maxiter: The most Krylov steps in a sweep. GMRES keeps two vectors for each.
+        solver: "gmres", or "cg" for a Hermitian positive definite matrix and preconditioner.
+    """
+
+    preconditioner: InnerSplitting | None = attrs.field(default=None, converter=as_splitting)
+    rtol: float = attrs.field(default=1e-3, validator=number(below=1), kw_only=True)
+    maxiter: int = attrs.field(default=40, validator=count(1), kw_only=True)
+    solver: str = attrs.field(default="gmres", validator=one_of("gmres", "cg"), kw_only=True)
+
+    linear: ClassVar[bool] = False
+
+    @property
+    def unsupported(self) -> tuple[str, ...]:
+        """What the preconditioner does not support."""
+        return tuple(getattr(self.preconditioner, "unsupported", ()))
+
+    def prepare(self, matrix: Matrix) -> Sweep:
+        precondition = prepare_sweep(self.preconditioner, matrix) if self.preconditioner else lambda r: r
+        solve, space = (gmres if self.solver == "gmres" else conjugate_gradients), space_of(matrix)
+        return lambda r: solve(
+            matrix.__matmul__, r, precondition, space, rtol=self.rtol, maxiter=self.maxiter
+        )

@@ -1,0 +1,30 @@
+"""Gauss-Seidel and successive over-relaxation: M = diag(A) / omega + the strict lower triangle of A."""
+
+from typing import ClassVar
+
+import attrs
+import scipy.sparse as sp
+
+from avex.linalg.backend import Matrix
+from avex.parameters import number
+from avex.splittings.matrix_splitting import MatrixSplitting
+
+
+@attrs.frozen
+class GaussSeidel(MatrixSplitting):
+    """The lower triangle of the matrix."""
+
+    def matrix(self, A: Matrix) -> Matrix:
+        return sp.tril(A)
+
+
+@attrs.frozen
+class SOR(MatrixSplitting):
+    """Successive over-relaxation, with `omega` between 0 and 2."""
+
+    omega: float = attrs.field(default=1.0, validator=number(below=2))
+
+    tunable: ClassVar[str] = "omega"
+
+    def matrix(self, A: Matrix) -> Matrix:
+        return sp.diags_array(A.diagonal() / self.omega) + sp.tril(A, -1)

@@ -1,0 +1,127 @@
+import itertools
+
+import attrs
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+from helpers import FORMS, SHARED, assert_solved, easy_problem, random_array, residual, shared_rows
+from hypothesis import given
+from hypothesis import strategies as st
+
+import avex
+from avex_paper import convection_diffusion
+
+PAPER = list(itertools.product((10, 20, 40, 80), (0, 1, 10, 100), (0, -1)))
+OTHERS = list(itertools.product((7, 30, 60), (5, 50, 300), (1, 0, -0.5, -1)))
+
+
+@pytest.mark.parametrize(("m", "q", "p"), PAPER + OTHERS)
+def test_the_papers_family(m, q, p):
+    problem = convection_diffusion(m, q, p)
+    assert_solved(avex.solve(problem.A, problem.b), problem.A, problem.b)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "family",
+    [
+        "well-posed:n=600",
+        "well-posed:n=80,smin=1.01",
+        "planted-ave",
+        "planted-gave:n=40",
+        "many-solutions:n=60",
+    ],
+)
+def test_random_families(family, seed):
+    problem = avex.create("problems", family, seed=seed)
+    assert residual(problem.A, problem.b, problem.solution, problem.B) < 1e-12
+    assert_solved(avex.solve(problem.A, problem.b, problem.B), problem.A, problem.b, problem.B)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_three_dimensions_in_every_form(form, sign):
+    problem = avex.create("problems", "convection-diffusion-3d", m=8)
+    A, x = sign * problem.A.toarray(), problem.solution
+    assert_solved(avex.solve(FORMS[form](A), A @ x - abs(x)), A, A @ x - abs(x))
+
+
+@pytest.mark.parametrize("row", shared_rows("matrices/index.csv"))
+@pytest.mark.parametrize("scaled", [True, False])
+def test_matrices_from_applications(row, scaled):
+    A = sp.csr_array(scipy.io.mmread(SHARED / "matrices" / f"{row['name']}.mtx"))
+    A = A * (1.01 / float(row["sigma_min"]) if scaled else 1)
+    x = np.random.default_rng(1).uniform(-1, 1, A.shape[0])
+    assert_solved(avex.solve(A, A @ x - abs(x)), A, A @ x - abs(x))
+
+
+@pytest.mark.parametrize("family", ["planted-gave:n=30", "planted-ave:n=60", "convection-diffusion:m=15"])
+@pytest.mark.parametrize("side", ["rows", "columns", "both"])
+def test_bad_scaling(family, side):
+    problem = avex.create("problems", family)
+    n, rng = len(problem.b), np.random.default_rng(0)
+    rows, columns = (
+        sp.diags_array(10 ** rng.uniform(-6, 6, n) if side != s else np.ones(n)) for s in ("columns", "rows")
+    )
+    A, B = (
+        rows @ matrix @ columns
+        for matrix in (problem.A, -sp.eye_array(n) if problem.B is None else problem.B)
+    )
+    assert_solved(avex.solve(A, rows @ problem.b, B), A, rows @ problem.b, B)
+
+
+def test_it_is_deterministic_and_says_what_ran():
+    problem = avex.create("problems", "planted-gave", n=40)
+    first, second = (avex.solve(problem.A, problem.b, problem.B) for _ in range(2))
+    assert np.array_equal(first.x, second.x) and first.attempts == second.attempts
+    assert "DouglasRachford" in first.method and "because" in first.message
+    assert sum(attempt.nit for attempt in first.attempts) == first.nit
+    assert all(attempt.reason for attempt in first.attempts)
+
+
+def test_limits_hold():
+    problem = avex.create("problems", "planted-gave", n=100)
+    capped = avex.solve(problem.A, problem.b, problem.B, maxiter=25)
+    assert (capped.status, capped.nit) == ("max_iterations", 25)
+    assert avex.solve(problem.A, problem.b, problem.B, time_limit=0).status == "time_limit"
+
+
+def test_it_gives_up_by_itself():
+    assert avex.solve([[0.5 + 0j]], [1.0]).status == "stalled"
+
+
+def test_a_prepared_solver_factors_once():
+    prepared_for = []
+
+    @attrs.frozen
+    class Counted(avex.InnerSplitting):
+        def prepare(self, matrix):
+            prepared_for.append(matrix)
+            return avex.ExactLU().prepare(matrix)
+
+    A, b, _ = easy_problem()
+    prepared = avex.Solver(splitting=Counted()).prepare(A)
+    assert all(prepared.solve(scale * b).success for scale in (1, -2, 3)) and len(prepared_for) == 1
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    n=st.integers(1, 7),
+    field=st.sampled_from([float, complex]),
+    form=st.sampled_from(list(FORMS)),
+    scale=st.sampled_from([1e-3, 1.0, 1e3]),
+    whole=st.booleans(),
+    rtol=st.sampled_from([1e-3, 1e-8, 1e-13]),
+    method=st.sampled_from([None, "newton", "anderson", "douglas-rachford", "sor-like"]),
+)
+def test_success_is_never_false(seed, n, field, form, scale, whole, rtol, method):
+    rng = np.random.default_rng(seed)
+    A, B, b = (random_array(rng, shape, field) for shape in ((n, n), (n, n), n))
+    A, B = (A.round(), B.round()) if whole else (scale * A, B)
+    result = avex.solve(FORMS[form](A), b, B, rtol=rtol, method=method, maxiter=100)
+    assert np.isfinite(result.x).all() and result.success == (result.status == "converged")
+    if result.success:
+        assert residual(A, b, result.x, B) <= 1.01 * rtol
+    else:
+        assert result.residual > rtol
