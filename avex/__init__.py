@@ -8,6 +8,8 @@ from avex.analysis.tune import Trial, Tuning, tune
 from avex.equation import Equation
 from avex.errors import AvexError, InputError, MissingExtraError, PluginError, SingularError, UnsupportedError
 from avex.io import read
+from avex.lcp.modulus import ModulusForm, lcp_to_gave
+from avex.lcp.solver import LCPResult, PreparedLCP, prepare_lcp, solve_lcp
 from avex.linalg.backend import Matrix, Sweep, Vector
 from avex.methods.anderson import Anderson
 from avex.methods.auto import Auto
@@ -72,17 +74,20 @@ __all__ = [
     "Iteration",
     "Jacobi",
     "Krylov",
+    "LCPResult",
     "LevenbergMarquardt",
     "Matrix",
     "MatrixSplitting",
     "MaxIterations",
     "Measurement",
     "MissingExtraError",
+    "ModulusForm",
     "Newton",
     "OuterMethod",
     "Picard",
     "PluginError",
     "Point",
+    "PreparedLCP",
     "PreparedSolver",
     "Problem",
     "Progress",
@@ -108,10 +113,13 @@ __all__ = [
     "Vector",
     "__version__",
     "create",
+    "lcp_to_gave",
     "plugins",
+    "prepare_lcp",
     "read",
     "register",
     "run_experiment",
     "solve",
+    "solve_lcp",
     "tune",
 ]

@@ -39,10 +39,10 @@ _CAUSES = {
     Status.STOPPED: "a stopping rule ended the run before the tolerance was met",
 }
 _REMEDIES = {
-    Status.MAX_ITERATIONS: "Raise maxiter, or go on with x0=result.x.",
-    Status.TIME_LIMIT: "Raise time_limit, or go on with x0=result.x.",
+    Status.MAX_ITERATIONS: "Raise maxiter, or start again from this iterate.",
+    Status.TIME_LIMIT: "Raise time_limit, or start again from this iterate.",
     Status.DIVERGED: "Try the default method, a shift, or another parameter (avex.tune searches for one).",
-    Status.STALLED: "Try a looser tolerance, another x0 or another method; there may be no solution.",
+    Status.STALLED: "Try a looser tolerance, another start or another method; there may be no solution.",
     Status.SINGULAR: "Try the default method, a shift, or another splitting.",
     Status.NO_SOLUTION: "Check the signs and the values of the data.",
 }
@@ -67,14 +67,18 @@ class Limits:
 
 
 def prepare_method(method: OuterMethod, equation: Equation) -> Iteration:
-    try:
-        with np.errstate(all="ignore"):
-            iteration = method.prepare(equation)
-    except (GiveUp, SingularError) as error:
-        return _failing(error)
+    iteration = guarded(lambda: method.prepare(equation))
     if not callable(iteration):
         raise InputError(f"{describe(method)}.prepare must return a generator function, not {iteration!r}")
     return iteration
+
+
+def guarded(prepare: Callable[[], Iteration]) -> Iteration:
+    try:
+        with np.errstate(all="ignore"):
+            return prepare()
+    except (GiveUp, SingularError) as error:
+        return _failing(error)
 
 
 def _failing(error: Exception) -> Iteration:

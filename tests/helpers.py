@@ -57,3 +57,14 @@ def run_python(*words, cwd=None, path=None, check=True):
     done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=environment, timeout=600)
     assert not check or done.returncode == 0, done.stdout + done.stderr
     return done
+
+
+def lcp_residual(M, q, z, lower=0.0, upper=np.inf):
+    return scipy.linalg.norm(z - np.clip(z - (M @ z + q), lower, upper))
+
+
+def assert_complementary(result, M, q, lower=0.0, upper=np.inf):
+    assert result.success and result.status == "converged", f"{result.message} {result.attempts}"
+    assert np.all(lower <= result.z) and np.all(result.z <= upper)
+    assert lcp_residual(M, q, result.z, lower, upper) <= 1.001e-8 * scipy.linalg.norm(q)
+    assert scipy.linalg.norm(result.w - (M @ result.z + q)) <= 1e-8 * scipy.linalg.norm(q)

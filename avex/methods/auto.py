@@ -15,7 +15,7 @@ from avex.methods._survey import damping_shift, is_badly_scaled
 from avex.methods.anderson import Anderson
 from avex.methods.douglas_rachford import DouglasRachford
 from avex.methods.equilibrated import Equilibrated
-from avex.methods.fallback import Chain, Stage
+from avex.methods.fallback import Stage, chain_of
 from avex.methods.levenberg_marquardt import LevenbergMarquardt
 from avex.methods.newton import Newton
 from avex.methods.picard import Picard
@@ -50,7 +50,7 @@ class Auto(OuterMethod):
     def prepare(self, equation: Equation) -> Iteration:
         if equation.size <= _TINY and equation.splitting is None and is_stored(equation):
             equation = _densified(equation)
-        return Chain(_plan(equation), equation)
+        return chain_of(_plan(equation), equation)
 
 
 def _plan(equation: Equation) -> Iterator[Stage]:
@@ -115,7 +115,7 @@ class _Plan(OuterMethod):
     ends_by_itself: ClassVar[bool] = True
 
     def prepare(self, equation: Equation) -> Iteration:
-        return Chain(itertools.chain(_local_stages(equation), _global_stages(equation)), equation)
+        return chain_of(itertools.chain(_local_stages(equation), _global_stages(equation)), equation)
 
 
 @attrs.frozen

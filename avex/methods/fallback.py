@@ -1,23 +1,19 @@
 """A chain of methods: when one is seen to fail, the next goes on from the best iterate."""
 
-import itertools
-import math
-import threading
-from collections.abc import Iterable, Iterator
-from time import perf_counter
+from collections.abc import Iterable
+from functools import partial
 from typing import ClassVar
 
 import attrs
 
-from avex.driver import as_give_up, prepare_method
+from avex.chain import Chain, Link
+from avex.driver import prepare_method
 from avex.equation import Equation, kinds_of
-from avex.errors import InputError, SingularError
+from avex.errors import InputError
 from avex.parameters import check_support, describe
-from avex.protocols import InnerSplitting, Iteration, OuterMethod, Progress, RuleLike, Steps
+from avex.protocols import InnerSplitting, Iteration, OuterMethod, RuleLike
 from avex.registry import as_method, as_rule, as_splitting, split_outside_parentheses
-from avex.result import GiveUp, Status
-from avex.run import Run
-from avex.stopping import Divergence, Stagnation, may_read_clock
+from avex.stopping import Divergence, Stagnation
 
 _WATCH = Divergence(1e8) | Stagnation(window=30, factor=0.5)
 
@@ -41,32 +37,21 @@ class Stage(OuterMethod):
     reason: str = attrs.field(default="", kw_only=True, repr=False)
 
     def prepare(self, equation: Equation) -> Iteration:
-        check_support(self.method, **kinds_of(equation))
-        if self.splitting or self.inner_stop:
-            splitting, inner_stop = (
-                self.splitting or equation.splitting,
-                self.inner_stop or equation.inner_stop,
-            )
-            equation = attrs.evolve(equation, splitting=splitting, inner_stop=inner_stop)
-        iteration = prepare_method(self.method, equation)
-        rule = self.give_up or (None if getattr(self.method, "ends_by_itself", False) else _WATCH)
-        timed = rule is not None and may_read_clock(rule)
+        return chain_of([self], equation)
 
-        def steps(run: Run) -> Steps:
-            started, best_norms = perf_counter(), [run.point.norm]
-            for step, proposal in enumerate(iteration(run), 1):
-                point = run.evaluate(proposal)
-                if not point.norm < math.inf:
-                    raise GiveUp(Status.DIVERGED, "the iteration diverged to non-finite values")
-                yield point
-                best_norms.append(min(point.norm, best_norms[-1]))
-                elapsed = equation.space.max(perf_counter() - started) if timed else 0.0
-                status = rule and rule.check(Progress(step, point.norm, run._reference, elapsed, best_norms))
-                if status:
-                    failure = Status.DIVERGED if status is Status.DIVERGED else Status.STALLED
-                    raise GiveUp(failure, f"{describe(self.method)} {failure}")
 
-        return steps
+def link_of(stage: Stage, equation: Equation) -> Link:
+    check_support(stage.method, **kinds_of(equation))
+    if stage.splitting or stage.inner_stop:
+        splitting, inner_stop = stage.splitting or equation.splitting, stage.inner_stop or equation.inner_stop
+        equation = attrs.evolve(equation, splitting=splitting, inner_stop=inner_stop)
+    name = " + ".join(describe(part) for part in (stage.method, equation.splitting) if part is not None)
+    rule = stage.give_up or (None if getattr(stage.method, "ends_by_itself", False) else _WATCH)
+    return Link(name, stage.reason, partial(prepare_method, stage.method, equation), rule)
+
+
+def chain_of(stages: Iterable[Stage], equation: Equation) -> Chain:
+    return Chain(link_of(stage, equation) for stage in stages)
 
 
 def _as_stages(methods: Iterable[OuterMethod | str] | str) -> tuple[Stage, ...]:
@@ -97,46 +82,4 @@ class Fallback(OuterMethod):
         return tuple(kind for stage in self.methods for kind in getattr(stage.method, "unsupported", ()))
 
     def prepare(self, equation: Equation) -> Iteration:
-        return Chain(iter(self.methods), equation)
-
-
-class Chain:
-    """The iteration of a chain. Stages are drawn from `stages` and prepared only when they are reached."""
-
-    def __init__(self, stages: Iterator[Stage], equation: Equation) -> None:
-        self._unseen, self._equation = stages, equation
-        self._stages: list[Stage] = []
-        self._prepared: list[tuple[str, str, Iteration]] = []
-        self._lock = threading.Lock()
-        self._link(0)
-
-    def _link(self, index: int) -> tuple[str, str, Iteration] | None:
-        with self._lock:
-            if index == len(self._stages):
-                self._stages.extend(itertools.islice(self._unseen, 1))
-            if len(self._prepared) == index < len(self._stages):
-                stage = self._stages[index]
-                parts = (stage.method, stage.splitting or self._equation.splitting)
-                name = " + ".join(describe(part) for part in parts if part is not None)
-                self._prepared.append((name, stage.reason, stage.prepare(self._equation)))
-            return self._prepared[index] if index < len(self._prepared) else None
-
-    def __call__(self, run: Run) -> Steps:
-        ledger, failures = run._ledger, []
-        for name, reason, iteration in filter(
-            None, itertools.takewhile(bool, map(self._link, itertools.count()))
-        ):
-            run.move_to(run.best)
-            attempt = ledger.begin(name, reason)
-            try:
-                yield from iteration(run)
-                attempt.status = Status.STALLED
-            except (GiveUp, SingularError) as error:
-                attempt.status = as_give_up(error).status
-                if attempt.status in (Status.NO_SOLUTION, Status.TIME_LIMIT):
-                    raise
-            failures.append(attempt.status)
-            if ledger.out_of_time():
-                raise GiveUp(Status.TIME_LIMIT, "the time limit was reached")
-        status = failures[0] if len(set(failures)) == 1 else Status.STALLED
-        raise GiveUp(status, "every method of the chain gave up")
+        return chain_of(self.methods, equation)

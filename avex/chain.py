@@ -1,0 +1,80 @@
+"""Iterations in sequence: when one gives up, the next goes on from the best iterate."""
+
+import itertools
+import math
+import threading
+from collections.abc import Callable, Iterator
+from time import perf_counter
+from typing import NamedTuple
+
+from avex.driver import as_give_up, guarded
+from avex.errors import SingularError
+from avex.protocols import Iteration, Progress, RuleLike, Steps
+from avex.result import GiveUp, Status
+from avex.run import Run
+from avex.stopping import may_read_clock
+
+
+class Link(NamedTuple):
+    """What runs, why, how to set it up, and when to abandon it. None leaves that to the iteration."""
+
+    name: str
+    reason: str
+    prepare: Callable[[], Iteration]
+    give_up: RuleLike | None = None
+
+
+class Chain:
+    """The iteration of a chain. A link is drawn and prepared when it is first reached, and then kept."""
+
+    def __init__(self, links: Iterator[Link]) -> None:
+        self._unseen = links
+        self._links: list[Link] = []
+        self._iterations: list[Iteration] = []
+        self._lock = threading.Lock()
+        self._reach(0)
+
+    def _reach(self, index: int) -> bool:
+        with self._lock:
+            if index == len(self._links):
+                self._links.extend(itertools.islice(self._unseen, 1))
+            if len(self._iterations) == index < len(self._links):
+                self._iterations.append(guarded(self._links[index].prepare))
+            return index < len(self._iterations)
+
+    def __call__(self, run: Run) -> Steps:
+        ledger, failures = run._ledger, []
+        for index in itertools.takewhile(self._reach, itertools.count()):
+            link = self._links[index]
+            run.move_to(run.best)
+            attempt = ledger.begin(link.name, link.reason)
+            try:
+                yield from watched(self._iterations[index], run, link.give_up)
+                attempt.status = Status.STALLED
+            except (GiveUp, SingularError) as error:
+                attempt.status = as_give_up(error).status
+                if attempt.status in (Status.NO_SOLUTION, Status.TIME_LIMIT):
+                    raise
+            failures.append(attempt.status)
+            if ledger.out_of_time():
+                raise GiveUp(Status.TIME_LIMIT, "the time limit was reached")
+        status = failures[0] if len(set(failures)) == 1 else Status.STALLED
+        raise GiveUp(status, "every method of the chain gave up")
+
+
+def watched(iteration: Iteration, run: Run, rule: RuleLike | None) -> Steps:
+    """The steps of an iteration until `rule`, counting from its first step, says to give up."""
+    timed = rule is not None and may_read_clock(rule)
+    started, best_norms = perf_counter(), [run.point.norm]
+    for step, proposal in enumerate(iteration(run), 1):
+        point = run.evaluate(proposal)
+        if not point.norm < math.inf:
+            raise GiveUp(Status.DIVERGED, "the iteration diverged to non-finite values")
+        yield point
+        best_norms.append(min(point.norm, best_norms[-1]))
+        elapsed = run._ledger.space.max(perf_counter() - started) if timed else 0.0
+        status = rule and rule.check(Progress(step, point.norm, run._reference, elapsed, best_norms))
+        if status is Status.DIVERGED:
+            raise GiveUp(status, "the iteration diverged")
+        if status:
+            raise GiveUp(Status.STALLED, "the residual stopped falling")

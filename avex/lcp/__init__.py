@@ -1,0 +1,1 @@
+"""Linear complementarity problems, with bounds on either side."""

@@ -1,0 +1,133 @@
+"""Which methods a complementarity problem gets, and in which order. All of them yield z."""
+
+import itertools
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from avex.chain import Link
+from avex.driver import prepare_method
+from avex.equation import checked_equation, kinds_of
+from avex.lcp.active_set import active_set_steps
+from avex.lcp.interior import interior_steps
+from avex.lcp.lemke import pivoting_points
+from avex.lcp.modulus import Modulus
+from avex.lcp.problem import Complementarity, weights_of
+from avex.lcp.standard import StandardForm
+from avex.linalg.backend import Vector
+from avex.linalg.matrices import is_operator, is_stored, to_dense
+from avex.methods.anderson import Anderson
+from avex.methods.auto import Auto
+from avex.methods.douglas_rachford import DouglasRachford
+from avex.parameters import check_support
+from avex.proofs import steps as proofs
+from avex.proofs.search import MAX_SIZE
+from avex.protocols import InnerSplitting, Iteration, OuterMethod, RuleLike, Steps
+from avex.result import GiveUp, Status
+from avex.run import Run, nested_steps
+from avex.stopping import Divergence, MaxIterations, Stagnation
+
+# Up to these sizes: any matrix is made dense at once; pivoting comes before the interior-point method; a
+# sparse matrix or an operator is made dense as a last resort; a dense matrix is pivoted on.
+_TINY, _PIVOT_FIRST, _SMALL, _PIVOT_AT_ALL = 48, 150, 600, 3000
+
+_WARM_UP = Divergence(1e4) | Stagnation(window=8, factor=0.3) | MaxIterations(60)
+_PATIENT = Divergence(1e4) | Stagnation(window=40, factor=0.5)
+
+
+def through_gave(
+    problem: Complementarity, method: OuterMethod, splitting: InnerSplitting | None = None, omega: Any = None
+) -> Iteration:
+    """Any method of the ordinary solver, run on the modulus form."""
+    modulus = Modulus(problem, omega)
+    equation = checked_equation(modulus.A, modulus.B, splitting)
+    check_support(method, **kinds_of(equation))
+    iteration = prepare_method(method, equation)
+
+    def steps(run: Run) -> Steps:
+        b = modulus.right_side(run.b)
+        start = np.zeros(len(b)) if run._cold and run.iteration == 0 else modulus.to_x(run.x, run.b)
+        try:
+            yield from map(modulus.to_z, nested_steps(run, iteration, equation, b, [start]))
+        except GiveUp as error:
+            if error.status is Status.NO_SOLUTION:  # The conversion rounds, so this proves nothing.
+                raise GiveUp(Status.STALLED, "the modulus form has no solution") from error
+            raise
+
+    return steps
+
+
+def plan(problem: Complementarity, omega: Any, *, repeated: bool) -> Iterator[Link]:
+    """`repeated` says that many right sides follow, which favours the method that factors once."""
+    if not is_stored(problem.M):
+        yield Link(
+            "Modulus", "M is known only by its products", partial(through_gave, problem, Auto(), None, omega)
+        )
+        if not is_operator(problem.M) or problem.size > _SMALL:
+            return
+        problem = _densified(problem)
+    elif problem.size <= _TINY:
+        problem = _densified(problem)
+    dense = isinstance(problem.M, np.ndarray)
+    modulus = partial(through_gave, problem, Anderson(), None, omega)
+    if not dense or (repeated and problem.size > _PIVOT_FIRST):
+        reason = "one factorization serves every step"
+        yield Link("Modulus(Anderson)", reason, modulus, _PATIENT if repeated else _WARM_UP)
+    pivot_first = dense and problem.size <= _PIVOT_FIRST
+    yield _active_set(problem, MaxIterations(10 if pivot_first else 30))
+    reason = "the active sets did not settle"
+    interior = Link("InteriorPoint", reason, lambda: partial(interior_steps, problem))
+    if pivot_first:
+        yield _pivoting(problem, slice(2))
+    yield interior
+    yield from _last_resorts(problem, omega, slice(2 if pivot_first else 0, None))
+
+
+def _last_resorts(problem: Complementarity, omega: Any, paths: slice) -> Iterator[Link]:
+    # A proof must hold for the bounds as given, however far off they are.
+    form = StandardForm(problem, problem.lower > -np.inf, problem.upper < np.inf)
+    dense = isinstance(problem.M, np.ndarray)
+    relaxation = proofs.relaxation(lambda run: form.pair_system(run.b), with_program=True)
+    pivoting = [_pivoting(problem, paths)] if form.size <= (_PIVOT_AT_ALL if dense else _SMALL) else []
+    yield relaxation
+    yield from pivoting
+    if form.size <= MAX_SIZE:
+        yield proofs.exhaustion(lambda run: form.pair_system(run.b), lambda v: form.to_z(np.maximum(v, 0)))
+    yield _active_set(problem, Stagnation(window=10, factor=0.9))
+    for name, method, rule in (
+        ("Anderson", Anderson(), _PATIENT),
+        ("DouglasRachford", DouglasRachford(), None),
+    ):
+        prepare = partial(through_gave, problem, method, None, omega)
+        yield Link(f"Modulus({name})", "the other methods failed", prepare, rule)
+
+
+def _densified(problem: Complementarity) -> Complementarity:
+    if isinstance(problem.M, np.ndarray):
+        return problem
+    M = to_dense(problem.M)
+    return attrs.evolve(problem, M=M, weights=weights_of(M))
+
+
+def _active_set(problem: Complementarity, give_up: RuleLike) -> Link:
+    def steps(run: Run) -> Steps:
+        return active_set_steps(problem, run, run.b, run.x)
+
+    return Link("ActiveSet", "it is exact once the bound variables are known", lambda: steps, give_up)
+
+
+def _pivoting(problem: Complementarity, paths: slice) -> Link:
+    def prepare() -> Iteration:
+        form = StandardForm(problem, problem.has_lower, problem.has_upper)
+        M = to_dense(form.matrix())
+
+        def steps(run: Run) -> Iterator[Vector]:
+            points = pivoting_points(M, form.vector(run.b), run._ledger.out_of_time)
+            return map(form.to_z, itertools.islice(points, paths.start, paths.stop))
+
+        return steps
+
+    return Link("Lemke", "pivoting needs neither a definite nor a regular matrix", prepare)

@@ -1,0 +1,44 @@
+"""Proofs as links of a chain: each ends the run with `no_solution`, or lets the next link try."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from avex.chain import Link
+from avex.linalg.backend import Vector
+from avex.proofs.farkas import has_plain_certificate, is_infeasible
+from avex.proofs.pairs import PairSystem
+from avex.proofs.search import search
+from avex.protocols import Steps
+from avex.result import GiveUp, Status
+from avex.run import Run
+
+# The system of a run; None where there is none, as for a complex right side.
+SystemOf = Callable[[Run], PairSystem | None]
+
+
+def relaxation(system_of: SystemOf, *, with_program: bool) -> Link:
+    def steps(run: Run) -> Steps:
+        system, ledger = system_of(run), run._ledger
+        if system is not None and (
+            has_plain_certificate(system)
+            or (with_program and is_infeasible(system, ledger.time_limit - ledger.elapsed()))
+        ):
+            raise GiveUp(Status.NO_SOLUTION, "a certificate proves even the linear relaxation infeasible")
+        yield from ()
+
+    return Link("Relaxation", "there may be no solution", lambda: steps)
+
+
+def exhaustion(system_of: SystemOf, to_iterate: Callable[[Vector], Vector]) -> Link:
+    def steps(run: Run) -> Steps:
+        if (system := system_of(run)) is None:
+            return
+        found = search(system, run._ledger.out_of_time)
+        points = np.vstack([found.isolated, found.in_continua])
+        if found.exhausted and not len(points):
+            raise GiveUp(Status.NO_SOLUTION, f"none of the {2**system.size} sign patterns holds a solution")
+        # The smallest solutions suffer least from rounding.
+        yield from map(to_iterate, points[np.argsort(np.abs(points).max(axis=1))[:10]])
+
+    return Link("Exhaustion", "the problem is small enough to try every sign pattern", lambda: steps)
