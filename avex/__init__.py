@@ -27,6 +27,7 @@ from avex.result import GiveUp, Interrupted, Result, Status
 from avex.run import Point, Run
 from avex.solver import PreparedSolver, Solver, solve
 from avex.splittings.amg import AMG
+from avex.splittings.chebyshev import Chebyshev
 from avex.splittings.hss import HSS
 from avex.splittings.ilu import ILU
 from avex.splittings.jacobi import Jacobi
@@ -59,6 +60,7 @@ __all__ = [
     "Auto",
     "AvexError",
     "Case",
+    "Chebyshev",
     "Divergence",
     "DouglasRachford",
     "Equation",

@@ -8,9 +8,13 @@ import scipy.sparse as sp
 
 from avex.inner import InnerSolver
 from avex.inputs import as_coefficient, as_matrix
-from avex.linalg import matrices
+from avex.linalg import compiled, matrices
 from avex.linalg.backend import EPS, SERIAL, DistributedMatrix, Matrix, Space, Vector, space_of
+from avex.linalg.residual import Residual, fused_residual, plain_residual
 from avex.protocols import InnerSplitting, RuleLike
+
+# A smaller solve evaluates too few rows to repay importing Numba.
+_FUSED_FROM = 50_000
 
 
 @attrs.frozen(eq=False)
@@ -71,6 +75,14 @@ def checked_equation(
     matrix, matrix_norm = as_matrix(A, "A")
     coefficient, coefficient_norm = as_coefficient(B, "B", matrix)
     return Equation(matrix, coefficient, splitting, inner_stop, matrix_norm + coefficient_norm)
+
+
+def residual_function(equation: Equation) -> Residual:
+    """`(x, b) -> (b - Ax - B|x|, its norm)`."""
+    A, B = equation.A, equation.B
+    plain = plain_residual(equation.apply, equation.space)
+    fusable = equation.size >= _FUSED_FROM and B.ndim < 2 and B.dtype == float and compiled.can_fuse(A)
+    return fused_residual(A, B, plain) if fusable else plain
 
 
 def B_matrix(equation: Equation) -> Matrix:

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
 import attrs
-import numpy as np
 
-from avex.equation import Equation
+from avex.equation import Equation, residual_function
 from avex.inner import InnerSolver
 from avex.linalg.backend import Space, Vector
 from avex.protocols import Iteration
@@ -123,15 +121,6 @@ class Run:
             self.best = point
 
 
-def point_at(equation: Equation, b: Vector, x: Vector) -> Point:
-    residual = equation.apply(x)
-    if residual.dtype == b.dtype:
-        np.subtract(b, residual, out=residual)
-    else:
-        residual = b - residual
-    return Point(x, residual, equation.space.norm(residual))
-
-
 def nested_steps(
     outer: Run, iteration: Iteration, equation: Equation, b: Vector, starts: Sequence[Vector]
 ) -> Iterator[Vector]:
@@ -139,7 +128,11 @@ def nested_steps(
 
     The outer run counts the steps and judges them, so the nested one has no tolerance of its own.
     """
-    evaluate = partial(point_at, equation, b)
+    residual = residual_function(equation)
+
+    def evaluate(x: Vector) -> Point:
+        return Point(x, *residual(x, b))
+
     start = min(map(evaluate, starts), key=lambda point: point.norm if point.norm < math.inf else math.inf)
     reference = equation.space.norm(b)
     run = Run(evaluate, b, start, outer._ledger, reference=reference, tolerance=0.0, cold=outer._cold)

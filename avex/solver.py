@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from avex.driver import Callback, Limits, drive, prepare_method
-from avex.equation import Equation, checked_equation, is_complex, kinds_of, trusted_norm
+from avex.equation import Equation, checked_equation, is_complex, kinds_of, residual_function, trusted_norm
 from avex.errors import InputError
 from avex.inner import default_splitting
 from avex.inputs import as_vector
@@ -18,7 +18,7 @@ from avex.parameters import check_number, check_support, describe
 from avex.protocols import InnerSplitting, OuterMethod, RuleLike
 from avex.registry import as_method, as_rule, as_splitting
 from avex.result import Result
-from avex.run import Ledger, Point, Run, point_at
+from avex.run import Ledger, Point, Run
 from avex.stopping import (
     DEFAULT_RTOL,
     AbsoluteResidual,
@@ -80,6 +80,7 @@ class PreparedSolver:
         check_support(solver.method, **kinds_of(equation))
         self._solver = solver
         self._equation = equation
+        self._residual = residual_function(equation)
         self._limits = Limits.of(solver.stop, solver.method)
         self._name = solver_name(solver, equation.A)
         self._iteration = prepare_method(solver.method, equation) if eager else None
@@ -100,10 +101,10 @@ class PreparedSolver:
         def evaluate(x: Vector) -> Point:
             if getattr(x, "shape", None) != b.shape:
                 raise InputError(f"a step of {describe(method)} must yield an array of shape {b.shape}")
-            point = point_at(equation, b, x)
-            if point.norm > tolerance:
-                return point
-            return Point(x, point.residual, trusted_norm(equation, x, b, point.norm, tolerance))
+            residual, norm = self._residual(x, b)
+            return Point(
+                x, residual, trusted_norm(equation, x, b, norm, tolerance) if norm <= tolerance else norm
+            )
 
         # A one-call solve sets up inside the driver, where Ctrl-C still gives a result.
         iteration = self._iteration or (lambda run: prepare_method(method, equation)(run))

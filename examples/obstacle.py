@@ -31,7 +31,7 @@ section.fill_between(x, np.maximum(ball[m // 2], 0), color="lightgrey", label="o
 section.plot(x[1:-1], height[m // 2 - 1], label="avex")
 section.plot(x[::6], exact[m // 2, ::6], ".", label="known solution")
 section.set(title="A membrane over a ball", xlabel="x", ylabel="height z")
-section.legend()
+section.legend(loc="upper right", fontsize="small")
 pressure = forces.imshow(result.w.reshape(m, m) / (x[1] - x[0]) ** 2, extent=(-2, 2, -2, 2), cmap="Blues")
 forces.set(title="Contact pressure w", xlabel="x", ylabel="y")
 plt.colorbar(pressure)

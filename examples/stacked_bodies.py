@@ -17,7 +17,7 @@ loads[pulled] += pull
 gaps = np.eye(len(masses)) - np.eye(len(masses), k=-1)  # Contact i lies under box i.
 result = avex.solve_lcp(gaps / masses @ gaps.T, gaps @ (loads / masses))
 
-# By hand: the pulled box and those on it rise together, and the others carry their own weight.
+# The pulled box and those on it rise together, and the others carry their own weight.
 lower, upper = masses[:pulled], masses[pulled:]
 expected = np.append(gravity * lower[::-1].cumsum()[::-1], pull * upper[::-1].cumsum()[::-1] / upper.sum())
 expected[pulled] = 0
@@ -26,7 +26,7 @@ assert result.success and np.allclose(result.z, expected)
 
 contacts = np.arange(len(masses))
 plt.barh(contacts, result.z, label="avex")
-plt.plot(expected, contacts, "ko", clip_on=False, label="by hand")
+plt.plot(expected, contacts, "ko", clip_on=False, label="from the balance of forces")
 plt.text(3, pulled, f"opens at {result.w[pulled]:.2f} m/s$^2$", va="center")
 plt.gca().set(xlabel="force (N)", ylabel="contact, from the ground up", title="A stack pulled apart")
 plt.legend()

@@ -4,33 +4,30 @@ Each step guesses which variables sit at a bound, and solves w = 0 for the other
 """
 
 import collections
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
 from avex.inner import InnerSolver
 from avex.lcp.problem import Complementarity
-from avex.linalg.backend import Matrix, Sweep, Vector
+from avex.linalg.backend import Sweep, Vector
 from avex.linalg.factor import dense_lu
 from avex.linalg.matrices import plus_diagonal
-from avex.protocols import Steps
+from avex.protocols import InnerSplitting
 from avex.result import GiveUp, Status
 from avex.run import Run
 
 # A proximal term, which lets the free block be singular. A second solve removes its error.
 _REGULARIZATION = 1e-11
 
-SolverFor = Callable[[Matrix], InnerSolver]
-
-
-def direct(matrix: Matrix) -> InnerSolver:
-    return InnerSolver(matrix, None, None)
-
 
 def active_set_steps(
-    problem: Complementarity, run: Run, q: Vector, z: Vector, solver_for: SolverFor = direct
-) -> Steps:
-    """Yields points that may lie outside the bounds. Gives up when a guess keeps coming back."""
+    problem: Complementarity, run: Run, q: Vector, z: Vector, splitting: InnerSplitting | None = None
+) -> Iterator[Vector]:
+    """Yields points that may lie outside the bounds. Gives up when a guess keeps coming back.
+
+    `splitting` solves with the free block of a sparse M; None factors it.
+    """
     M, visits = problem.M, collections.Counter[bytes]()
     w, prepared_for = M @ z + q, None
     while True:
@@ -45,19 +42,21 @@ def active_set_steps(
         if len(index):
             if pattern != prepared_for:
                 solve = None  # Frees the old factors before the new ones are built.
-                solve = _block_solver(problem, run, index, solver_for)
+                solve = _block_solver(problem, run, index, splitting)
             assert solve is not None
-            for _ in range(2 if solver_for is direct else 1):
+            for _ in range(2 if splitting is None else 1):
                 z[index] -= solve((M @ z + q)[index])
         w, prepared_for = M @ z + q, pattern
         yield z
 
 
-def _block_solver(problem: Complementarity, run: Run, index: Vector, solver_for: SolverFor) -> Sweep:
+def _block_solver(
+    problem: Complementarity, run: Run, index: Vector, splitting: InnerSplitting | None
+) -> Sweep:
     M, shift = problem.M, _REGULARIZATION * problem.weights[index]
     if isinstance(M, np.ndarray):
         block = M.take(index, axis=0).take(index, axis=1)
         block.ravel()[:: len(index) + 1] += shift
         return dense_lu(block, overwrite=True)
-    inner = solver_for(plus_diagonal(M[index][:, index], shift))
+    inner = InnerSolver(plus_diagonal(M[index][:, index], shift), splitting, None)
     return lambda residual: run.solve(inner, residual)

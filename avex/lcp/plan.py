@@ -15,9 +15,11 @@ from avex.lcp.active_set import active_set_steps
 from avex.lcp.interior import interior_steps
 from avex.lcp.lemke import pivoting_points
 from avex.lcp.modulus import Modulus
+from avex.lcp.multilevel import Multilevel
 from avex.lcp.problem import Complementarity, weights_of
 from avex.lcp.standard import StandardForm
 from avex.linalg.backend import Vector
+from avex.linalg.cost import Cost, factor_cost
 from avex.linalg.matrices import is_operator, is_stored, to_dense
 from avex.methods.anderson import Anderson
 from avex.methods.auto import Auto
@@ -28,12 +30,16 @@ from avex.proofs.search import MAX_SIZE
 from avex.protocols import InnerSplitting, Iteration, OuterMethod, RuleLike, Steps
 from avex.result import GiveUp, Status
 from avex.run import Run, nested_steps
+from avex.splittings._iterative import Iterative, approximate_inverse
+from avex.splittings.amg import AMG
 from avex.stopping import Divergence, MaxIterations, Stagnation
 
 # Up to these sizes: any matrix is made dense at once; pivoting comes before the interior-point method; a
 # sparse matrix or an operator is made dense as a last resort; a dense matrix is pivoted on.
 _TINY, _PIVOT_FIRST, _SMALL, _PIVOT_AT_ALL = 48, 150, 600, 3000
+_GRIDS_FROM = 5000
 
+_SETTLING = Divergence(1e8) | Stagnation(window=10, factor=0.5)
 _WARM_UP = Divergence(1e4) | Stagnation(window=8, factor=0.3) | MaxIterations(60)
 _PATIENT = Divergence(1e4) | Stagnation(window=40, factor=0.5)
 
@@ -72,6 +78,12 @@ def plan(problem: Complementarity, omega: Any, *, repeated: bool) -> Iterator[Li
     elif problem.size <= _TINY:
         problem = _densified(problem)
     dense = isinstance(problem.M, np.ndarray)
+    cost = factor_cost(problem.M)
+    if not dense and problem.size >= _GRIDS_FROM and not (repeated and cost is Cost.CHEAP):
+        yield from _without_factors(problem, cost)
+    if cost is Cost.PROHIBITIVE:
+        yield from _beyond_factors(problem, omega)
+        return
     modulus = partial(through_gave, problem, Anderson(), None, omega)
     if not dense or (repeated and problem.size > _PIVOT_FIRST):
         reason = "one factorization serves every step"
@@ -86,14 +98,39 @@ def plan(problem: Complementarity, omega: Any, *, repeated: bool) -> Iterator[Li
     yield from _last_resorts(problem, omega, slice(2 if pivot_first else 0, None))
 
 
+def _without_factors(problem: Complementarity, cost: Cost) -> Iterator[Link]:
+    """Methods whose time is linear in the size, where the diagonal of M is strong enough for them."""
+    inverse = approximate_inverse(problem.M) if (problem.M.diagonal() > 0).all() else None
+    if isinstance(inverse, AMG):
+        reason = "M looks like an elliptic operator, whose coarser grids locate the bound variables"
+        yield Link("Multilevel(ActiveSet)", reason, partial(Multilevel, problem), _SETTLING)
+    elif inverse is not None and cost > Cost.CHEAP:
+        yield _active_set(problem, _SETTLING, Iterative())
+
+
+def _beyond_factors(problem: Complementarity, omega: Any) -> Iterator[Link]:
+    reason = "a factorization would cost too much"
+    modulus = partial(through_gave, problem, Anderson(), Iterative(1e-2), omega)
+    yield Link("Modulus(Anderson) + Iterative", reason, modulus, _WARM_UP)
+    yield _active_set(problem, Stagnation(window=30, factor=0.5), Iterative())
+    yield _relaxation(problem)
+    yield Link("Modulus(Anderson) + Iterative", "the active sets did not settle", modulus, _PATIENT)
+
+
+def _exact_form(problem: Complementarity) -> StandardForm:
+    """A proof must hold for the bounds as given, however far off they are."""
+    return StandardForm(problem, problem.lower > -np.inf, problem.upper < np.inf)
+
+
+def _relaxation(problem: Complementarity) -> Link:
+    return proofs.relaxation(lambda run: _exact_form(problem).pair_system(run.b))
+
+
 def _last_resorts(problem: Complementarity, omega: Any, paths: slice) -> Iterator[Link]:
-    # A proof must hold for the bounds as given, however far off they are.
-    form = StandardForm(problem, problem.lower > -np.inf, problem.upper < np.inf)
-    dense = isinstance(problem.M, np.ndarray)
-    relaxation = proofs.relaxation(lambda run: form.pair_system(run.b), with_program=True)
-    pivoting = [_pivoting(problem, paths)] if form.size <= (_PIVOT_AT_ALL if dense else _SMALL) else []
-    yield relaxation
-    yield from pivoting
+    form = _exact_form(problem)
+    yield _relaxation(problem)
+    if form.size <= (_PIVOT_AT_ALL if isinstance(problem.M, np.ndarray) else _SMALL):
+        yield _pivoting(problem, paths)
     if form.size <= MAX_SIZE:
         yield proofs.exhaustion(lambda run: form.pair_system(run.b), lambda v: form.to_z(np.maximum(v, 0)))
     yield _active_set(problem, Stagnation(window=10, factor=0.9))
@@ -112,9 +149,9 @@ def _densified(problem: Complementarity) -> Complementarity:
     return attrs.evolve(problem, M=M, weights=weights_of(M))
 
 
-def _active_set(problem: Complementarity, give_up: RuleLike) -> Link:
+def _active_set(problem: Complementarity, give_up: RuleLike, splitting: InnerSplitting | None = None) -> Link:
     def steps(run: Run) -> Steps:
-        return active_set_steps(problem, run, run.b, run.x)
+        return active_set_steps(problem, run, run.b, run.x, splitting)
 
     return Link("ActiveSet", "it is exact once the bound variables are known", lambda: steps, give_up)
 

@@ -115,3 +115,25 @@ def residual_rows(
         out[i] = entry = b[i] - (total + diagonal[i * stride] * abs(x[i]))
         squares += entry * entry
     return squares
+
+
+@_compile
+def chebyshev_rows(
+    starts: Vector,
+    columns: Vector,
+    values: Vector,
+    inverse_diagonal: Vector,
+    b: Vector,
+    x: Vector,
+    before: Vector,
+    weight: float,
+    first: int,
+    last: int,
+) -> None:
+    """Move rows of `before` by `weight` times their distance to a Jacobi step from `x`."""
+    for row in range(first, last):
+        i = np.uint64(row)
+        rest = b[i]
+        for k in range(starts[i], starts[np.uint64(row + 1)]):
+            rest -= values[k] * x[columns[k]]
+        before[i] += weight * (x[i] + inverse_diagonal[i] * rest - before[i])

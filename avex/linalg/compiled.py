@@ -1,11 +1,14 @@
 """Decides when the Numba kernels repay their start-up, and lays out data for them."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from avex.linalg.backend import Matrix, Sweep, Vector
+from avex.linalg.threads import over_rows
 
 # Below this many unknowns a whole solve takes less time than importing Numba.
 _MIN_SIZE = 4000
@@ -25,6 +28,10 @@ def kernels() -> Any:
 
 def pays_off(matrix: Matrix) -> bool:
     return matrix.shape[0] >= _MIN_SIZE and kernels() is not None
+
+
+def can_fuse(matrix: Matrix) -> bool:
+    return sp.issparse(matrix) and matrix.format == "csr" and matrix.dtype == float and pays_off(matrix)
 
 
 def csr_arrays(matrix: Matrix) -> tuple[Vector, Vector, Vector]:
@@ -51,3 +58,11 @@ def triangular_solver(factors: Any, hermitian: bool) -> Sweep:
     arguments = (*columns, *rows, 1 / pivots, *orders)
     solve = kernels().solve_ldu
     return lambda vector: solve(*arguments, vector)
+
+
+def chebyshev_step(
+    matrix: Matrix, inverse_diagonal: Vector
+) -> Callable[[Vector, Vector, Vector, float], object]:
+    """`(r, s, before, w)`: overwrite `before` with the next iterate of `Chebyshev`, in one pass."""
+    kernel, arrays = kernels().chebyshev_rows, (*csr_arrays(matrix), inverse_diagonal)
+    return lambda *vectors: over_rows(kernel, matrix.shape[0], *arrays, *vectors)

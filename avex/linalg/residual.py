@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-import scipy.sparse as sp
 
 from avex.linalg import compiled
 from avex.linalg.backend import SERIAL, Matrix, Space, Sweep, Vector, space_of
+from avex.linalg.threads import over_rows
 
 # (x, b) -> (b - f(x), its norm)
 Residual: TypeAlias = Callable[[Vector, Vector], tuple[Vector, float]]
@@ -28,13 +28,7 @@ def plain_residual(apply: Sweep, space: Space) -> Residual:
 def linear_residual(matrix: Matrix) -> Residual:
     """`b - matrix @ x`, for an inner loop."""
     plain = plain_residual(matrix.__matmul__, space_of(matrix))
-    return fused_residual(matrix, np.zeros(1), plain) if can_fuse(matrix) else plain
-
-
-def can_fuse(matrix: Matrix) -> bool:
-    return (
-        sp.issparse(matrix) and matrix.format == "csr" and matrix.dtype == float and compiled.pays_off(matrix)
-    )
+    return fused_residual(matrix, np.zeros(1), plain) if compiled.can_fuse(matrix) else plain
 
 
 def fused_residual(matrix: Matrix, diagonal: Vector, otherwise: Residual) -> Residual:
@@ -46,7 +40,7 @@ def fused_residual(matrix: Matrix, diagonal: Vector, otherwise: Residual) -> Res
         if x.dtype != float or b.dtype != float or not x.shape == b.shape == (size,):
             return otherwise(x, b)
         out = np.empty(size)
-        squares = kernel(*arrays, x, b, out, 0, size)
+        squares = sum(over_rows(kernel, size, *arrays, x, b, out))
         return out, math.sqrt(squares) if 1e-280 < squares < 1e280 else SERIAL.norm(out)
 
     return residual

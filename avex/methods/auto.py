@@ -1,26 +1,33 @@
 """The default method: a fallback chain, planned from cheap facts, with the cheapest likely method first."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from avex.equation import Equation, is_stored
+from avex.chain import Chain, Link
+from avex.equation import Equation, is_complex, is_stored
 from avex.inner import ONE_SWEEP
 from avex.linalg.backend import DistributedMatrix
+from avex.linalg.cost import Cost, factor_cost
 from avex.linalg.matrices import to_dense
 from avex.methods._survey import damping_shift, is_badly_scaled
 from avex.methods.anderson import Anderson
 from avex.methods.douglas_rachford import DouglasRachford
 from avex.methods.equilibrated import Equilibrated
-from avex.methods.fallback import Stage, chain_of
+from avex.methods.fallback import Stage, chain_of, link_of
 from avex.methods.levenberg_marquardt import LevenbergMarquardt
 from avex.methods.newton import Newton
 from avex.methods.picard import Picard
+from avex.proofs import steps as proofs
+from avex.proofs.pairs import PairSystem
+from avex.proofs.search import MAX_SIZE
 from avex.protocols import Iteration, OuterMethod, Steps
 from avex.run import Run
+from avex.splittings._iterative import Iterative, approximate_inverse
 from avex.splittings.lu import ExactLU
 from avex.stopping import Divergence, MaxIterations, Stagnation
 
@@ -29,6 +36,10 @@ _TINY = 48
 # Up to this size an operator or a sparse matrix may be made dense, once cheaper methods have failed.
 _SMALL = 300
 _SINGLE_PRECISION_FROM = 500
+# Entries of a linear program, and unknowns of a search of all orthants, that take a fraction of a second.
+_QUICK_PROGRAM, _QUICK_SEARCH = 10_000, 16
+# On a large problem, the passes over a deeper memory cost more than the steps that they save.
+_LARGE_DEPTH = 4
 
 _BRIEF = Stagnation(window=3, factor=0.5)
 _IMPATIENT = Divergence(1e6) | Stagnation(window=8, factor=0.5)
@@ -50,18 +61,58 @@ class Auto(OuterMethod):
     def prepare(self, equation: Equation) -> Iteration:
         if equation.size <= _TINY and equation.splitting is None and is_stored(equation):
             equation = _densified(equation)
-        return chain_of(_plan(equation), equation)
+        return Chain(_plan(equation))
 
 
-def _plan(equation: Equation) -> Iterator[Stage]:
-    local = _local_stages(equation)
+def _plan(equation: Equation) -> Iterator[Link]:
+    cost = factor_cost(equation.A) if equation.splitting is None else Cost.CHEAP
+    if cost > Cost.CHEAP:
+        yield from _links(_linear_time_stages(equation), equation)
+    if cost is Cost.PROHIBITIVE:
+        equation = attrs.evolve(equation, splitting=Iterative())
+    local = _links(_local_stages(equation), equation)
     yield next(local)
-    if is_badly_scaled(equation):
-        yield Stage(Equilibrated(_Plan()), reason="the rows or columns differ widely in scale")
-        yield Stage(Newton(), give_up=_NEWTON_WATCH, reason="scaling did not help")
-    else:
+    # A proof must be about the user's own numbers, so it stands outside any scaling.
+    provable = is_stored(equation) and not is_complex(equation)
+    system_of = partial(_pair_system, equation)
+    if provable:
+        yield proofs.relaxation(system_of, _QUICK_PROGRAM)
+    badly_scaled = is_badly_scaled(equation)
+    if not badly_scaled:
         yield from local
-        yield from _global_stages(equation)
+    if provable and equation.size <= MAX_SIZE:
+        if equation.size > _QUICK_SEARCH:
+            yield link_of(Stage(DouglasRachford(restarts=2), reason="the local methods failed"), equation)
+        yield proofs.exhaustion(system_of, lambda point: point)
+    yield from _links(_scaled_stages() if badly_scaled else _global_stages(equation), equation)
+    if provable:
+        yield proofs.relaxation(system_of)
+
+
+def _links(stages: Iterable[Stage], equation: Equation) -> Iterator[Link]:
+    distributed = isinstance(equation.A, DistributedMatrix)
+    for stage in stages:
+        if not (distributed and "distributed" in getattr(stage.method, "unsupported", ())):
+            yield link_of(stage, equation)
+
+
+def _pair_system(equation: Equation, run: Run) -> PairSystem | None:
+    return None if run.b.dtype.kind == "c" else PairSystem.of_equation(equation, run.b)
+
+
+def _linear_time_stages(equation: Equation) -> Iterator[Stage]:
+    """One sweep of an approximate inverse in each step, where a factorization would cost more."""
+    shift, shift_first = damping_shift(equation)
+    shift = shift if shift_first else 0.0
+    if (splitting := approximate_inverse(equation.A, shift)) is not None:
+        reason = "a factorization would cost more than sweeps whose time is linear in the size"
+        method = Anderson(Picard(shift), depth=_LARGE_DEPTH)
+        yield Stage(method, splitting, inner_stop=ONE_SWEEP, give_up=_WATCHFUL, reason=reason)
+
+
+def _scaled_stages() -> Iterator[Stage]:
+    yield Stage(Equilibrated(_Plan()), reason="the rows or columns differ widely in scale")
+    yield Stage(Newton(), give_up=_NEWTON_WATCH, reason="scaling did not help")
 
 
 def _local_stages(equation: Equation) -> Iterator[Stage]:
@@ -71,7 +122,7 @@ def _local_stages(equation: Equation) -> Iterator[Stage]:
     newton_first = dense and equation.size <= _TINY and is_stored(equation)
     if newton_first:
         yield Stage(Newton(), give_up=_NEWTON_WATCH, reason="factoring so small a matrix costs little")
-    if not ours:
+    if not ours and not isinstance(equation.splitting, Iterative):
         yield Stage(Picard(), reason="a splitting was given")
     shift, shift_first = damping_shift(equation)
     watch = _IMPATIENT if dense else _WATCHFUL
@@ -97,8 +148,6 @@ def _local_stages(equation: Equation) -> Iterator[Stage]:
 
 
 def _global_stages(equation: Equation) -> Iterator[Stage]:
-    if isinstance(equation.A, DistributedMatrix):
-        return
     reason = "the local methods failed"
     if equation.size > _SMALL or equation.splitting is not None or isinstance(equation.A, np.ndarray):
         yield Stage(DouglasRachford(), reason=reason)
@@ -135,6 +184,8 @@ class _FromDiagonal(OuterMethod):
     """Starts at b / diag(A), whose signs are often right where the solution is rough."""
 
     method: OuterMethod
+
+    unsupported: ClassVar[tuple[str, ...]] = ("distributed",)
 
     def prepare(self, equation: Equation) -> Iteration:
         iteration, diagonal = self.method.prepare(equation), equation.A.diagonal()

@@ -17,12 +17,17 @@ from avex.run import Run
 SystemOf = Callable[[Run], PairSystem | None]
 
 
-def relaxation(system_of: SystemOf, *, with_program: bool) -> Link:
+def relaxation(system_of: SystemOf, most_entries: float = 2e6) -> Link:
+    """A system with more than `most_entries` gets only the certificates that need no linear program."""
+
     def steps(run: Run) -> Steps:
         system, ledger = system_of(run), run._ledger
         if system is not None and (
             has_plain_certificate(system)
-            or (with_program and is_infeasible(system, ledger.time_limit - ledger.elapsed()))
+            or (
+                system.columns.nnz <= most_entries
+                and is_infeasible(system, ledger.time_limit - ledger.elapsed())
+            )
         ):
             raise GiveUp(Status.NO_SOLUTION, "a certificate proves even the linear relaxation infeasible")
         yield from ()

@@ -9,6 +9,7 @@ from avex.errors import import_extra
 from avex.linalg.backend import DistributedMatrix, Matrix, Sweep
 from avex.linalg.factor import with_int32_indices
 from avex.linalg.matrices import nonzero_diagonal
+from avex.linalg.multigrid import v_cycle
 from avex.protocols import InnerSplitting
 
 
@@ -22,12 +23,11 @@ class AMG(InnerSplitting):
         nonzero_diagonal(matrix, "AMG")
         if isinstance(matrix, DistributedMatrix):
             return matrix.multigrid()
-        pyamg = import_extra("pyamg", "amg", "The splitting amg")
+        if matrix.dtype.kind != "c":
+            return v_cycle(sp.csr_array(matrix))
+        # Classical coarsening compares signs, which complex entries lack.
+        pyamg = import_extra("pyamg", "amg", "Algebraic multigrid")
         matrix = with_int32_indices(sp.csr_array(matrix, copy=True))
-        if matrix.dtype.kind == "c":
-            smooth = ("jacobi", {"weighting": "local"})
-            hierarchy = pyamg.smoothed_aggregation_solver(matrix, smooth=smooth)
-        else:
-            hierarchy = pyamg.ruge_stuben_solver(matrix)
+        hierarchy = pyamg.smoothed_aggregation_solver(matrix, smooth=("jacobi", {"weighting": "local"}))
         cycle: Sweep = hierarchy.aspreconditioner().matvec
         return cycle

@@ -1,0 +1,79 @@
+"""Classical algebraic multigrid, assembled from PyAMG's kernels.
+
+PyAMG's own solver spends half its time on residual norms and second sweeps that one cycle does not need.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from avex.errors import SingularError, import_extra
+from avex.linalg.backend import Matrix, Sweep, Vector
+from avex.linalg.factor import with_int32_indices
+
+_COARSEST = 60
+_STRENGTH = 0.25
+_LEAST_COARSENING = 0.85
+
+
+class Coarsening(NamedTuple):
+    """A step down: the `kept` unknowns, the map from them to all, its transpose, and the smaller matrix."""
+
+    kept: Vector
+    prolongation: Matrix
+    restriction: Matrix
+    matrix: Matrix
+
+
+def _pyamg(module: str) -> Any:
+    return import_extra(f"pyamg.{module}", "amg", "Algebraic multigrid")
+
+
+def coarsenings(matrix: Matrix) -> Iterator[Coarsening]:
+    """Ruge-Stueben coarsening of a real CSR array, for as long as it shrinks the matrix."""
+    matrix = with_int32_indices(matrix)
+    while matrix.shape[0] > _COARSEST:
+        strong = _pyamg("strength").classical_strength_of_connection(matrix, _STRENGTH)
+        splitting = _pyamg("classical.split").RS(strong)
+        kept = np.flatnonzero(splitting)
+        if not 0 < len(kept) <= _LEAST_COARSENING * len(splitting):
+            return
+        prolongation = _pyamg("classical.interpolate").direct_interpolation(matrix, strong, splitting)
+        del strong
+        prolongation = sp.csr_array(prolongation)
+        restriction = prolongation.T.tocsr()
+        matrix = with_int32_indices(restriction @ (matrix @ prolongation))
+        if not (np.isfinite(matrix.data).all() and matrix.diagonal().all()):
+            return
+        matrix.sort_indices()
+        yield Coarsening(kept, prolongation, restriction, matrix)
+
+
+def v_cycle(matrix: Matrix) -> Sweep:
+    """One Gauss-Seidel sweep on the way down, and one backwards on the way up, so symmetry is kept."""
+    # PyAMG's kernels need writable arrays, and some treat small entries as zero.
+    unit = float(np.abs(matrix.diagonal()).max())
+    finest = with_int32_indices(sp.csr_array(matrix / unit))
+    steps = list(coarsenings(finest))
+    matrices = [finest, *(step.matrix for step in steps)]
+    relax = _pyamg("relaxation.relaxation").gauss_seidel
+    try:
+        inverse = np.linalg.pinv(matrices[-1].toarray()) if matrices[-1].shape[0] <= _COARSEST else None
+    except np.linalg.LinAlgError as error:
+        raise SingularError("the coarsest matrix of the multigrid cycle is singular") from error
+
+    def cycle(right_side: Vector, level: int) -> Vector:
+        if level == len(steps) and inverse is not None:
+            return np.asarray(inverse @ right_side)
+        A, x = matrices[level], np.zeros(len(right_side))
+        relax(A, x, right_side, sweep="forward")
+        if level < len(steps):
+            rest = A @ x
+            np.subtract(right_side, rest, out=rest)
+            x += steps[level].prolongation @ cycle(steps[level].restriction @ rest, level + 1)
+        relax(A, x, right_side, sweep="backward")
+        return x
+
+    return lambda residual: cycle(residual / unit, 0)

@@ -1,0 +1,43 @@
+"""What stands in for a factorization that would cost too much."""
+
+from typing import Any, ClassVar
+
+import attrs
+
+from avex.errors import is_installed
+from avex.linalg.backend import DistributedMatrix, Matrix, Sweep
+from avex.linalg.cost import dominance
+from avex.protocols import InnerSplitting
+from avex.splittings.amg import AMG
+from avex.splittings.chebyshev import Chebyshev
+from avex.splittings.ilu import ILU
+from avex.splittings.krylov import Krylov
+
+# Limits of `dominance`: for a few Jacobi sweeps to be a good inverse, and for them to be a smoother.
+STRONGLY_DOMINANT, ROUGHLY_DOMINANT = 0.92, 2.0
+
+
+def approximate_inverse(matrix: Matrix, shift: Any = 0.0) -> InnerSplitting | None:
+    """A splitting whose one sweep nearly solves with `matrix + diag(shift)` in linear time, or None."""
+    ratio = dominance(matrix, shift)
+    if ratio <= STRONGLY_DOMINANT:
+        return Chebyshev()
+    has_multigrid = isinstance(matrix, DistributedMatrix) or is_installed("pyamg")
+    return AMG() if ratio <= ROUGHLY_DOMINANT and has_multigrid else None
+
+
+@attrs.frozen
+class Iterative(InnerSplitting):
+    """GMRES, with a preconditioner chosen for each matrix. One sweep serves as a solve."""
+
+    rtol: float = 1e-3
+
+    exact: ClassVar[bool] = True
+
+    def prepare(self, matrix: Matrix) -> Sweep:
+        preconditioner = approximate_inverse(matrix)
+        if preconditioner is None and dominance(matrix) <= ROUGHLY_DOMINANT:
+            preconditioner = Chebyshev(8)
+        if preconditioner is None and not isinstance(matrix, DistributedMatrix):
+            preconditioner = ILU(1e-2, 3)
+        return Krylov(preconditioner, rtol=self.rtol, maxiter=30).prepare(matrix)
