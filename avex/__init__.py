@@ -4,6 +4,8 @@ The names listed here are the public interface; the modules behind them are priv
 """
 
 from avex._version import __version__
+from avex.analysis.diagnose import Diagnosis, diagnose
+from avex.analysis.solve_all import AllSolutions, solve_all
 from avex.analysis.tune import Trial, Tuning, tune
 from avex.equation import Equation
 from avex.errors import AvexError, InputError, MissingExtraError, PluginError, SingularError, UnsupportedError
@@ -56,11 +58,13 @@ __all__ = [
     "SHSS",
     "SOR",
     "AbsoluteResidual",
+    "AllSolutions",
     "Anderson",
     "Auto",
     "AvexError",
     "Case",
     "Chebyshev",
+    "Diagnosis",
     "Divergence",
     "DouglasRachford",
     "Equation",
@@ -115,6 +119,7 @@ __all__ = [
     "Vector",
     "__version__",
     "create",
+    "diagnose",
     "lcp_to_gave",
     "plugins",
     "prepare_lcp",
@@ -122,6 +127,7 @@ __all__ = [
     "register",
     "run_experiment",
     "solve",
+    "solve_all",
     "solve_lcp",
     "tune",
 ]

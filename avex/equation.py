@@ -90,6 +90,13 @@ def B_matrix(equation: Equation) -> Matrix:
     return equation.B if equation.B.ndim == 2 else matrices.diagonal_matrix(equation.B, equation.size)
 
 
+def densified(equation: Equation) -> Equation:
+    if isinstance(equation.A, np.ndarray) and (equation.B.ndim < 2 or isinstance(equation.B, np.ndarray)):
+        return equation
+    B = matrices.to_dense(equation.B) if equation.B.ndim == 2 else equation.B
+    return attrs.evolve(equation, A=matrices.to_dense(equation.A), B=B)
+
+
 def is_complex(equation: Equation) -> bool:
     return matrices.is_complex(equation.A) or matrices.is_complex(equation.B)
 

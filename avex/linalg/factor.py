@@ -80,13 +80,13 @@ def sparse_lu(matrix: Matrix) -> Any:
         if not has_strong_diagonal(columns):
             return splu(columns)
         if len(sums) < _TRIAL_FROM or np.all(2.001 * np.abs(columns.diagonal()) >= sums):
-            return _diagonal_pivots(columns, 0.01)
+            return diagonal_pivots(columns, 0.01)
         return _trial_factors(columns) or splu(columns)
     except RuntimeError as error:
         raise SingularError(_SINGULAR) from error
 
 
-def _diagonal_pivots(columns: Matrix, threshold: float) -> Any:
+def diagonal_pivots(columns: Matrix, threshold: float) -> Any:
     # Small panels and supernodes suit the thin factors of grid problems.
     options = {"SymmetricMode": True}
     return splu(columns, "MMD_AT_PLUS_A", threshold, relax=1, panel_size=2, options=options)
@@ -102,7 +102,7 @@ def _trial_factors(columns: Matrix) -> Any:
     nudged = columns.copy()
     nudged.setdiag(columns.diagonal() * (1 + 8 * EPS * probe))
     try:
-        factors = _diagonal_pivots(nudged, 0.0)
+        factors = diagonal_pivots(nudged, 0.0)
     except RuntimeError:
         return None
     x = factors.solve(probe)

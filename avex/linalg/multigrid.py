@@ -64,16 +64,23 @@ def v_cycle(matrix: Matrix) -> Sweep:
     except np.linalg.LinAlgError as error:
         raise SingularError("the coarsest matrix of the multigrid cycle is singular") from error
 
-    def cycle(right_side: Vector, level: int) -> Vector:
-        if level == len(steps) and inverse is not None:
-            return np.asarray(inverse @ right_side)
-        A, x = matrices[level], np.zeros(len(right_side))
-        relax(A, x, right_side, sweep="forward")
-        if level < len(steps):
+    def cycle(residual: Vector) -> Vector:
+        right_side, way_up = residual / unit, []
+        for A, step in zip(matrices, steps, strict=False):
+            x = np.zeros(len(right_side))
+            relax(A, x, right_side, sweep="forward")
+            way_up.append((A, step.prolongation, x, right_side))
             rest = A @ x
-            np.subtract(right_side, rest, out=rest)
-            x += steps[level].prolongation @ cycle(steps[level].restriction @ rest, level + 1)
-        relax(A, x, right_side, sweep="backward")
-        return x
+            right_side = step.restriction @ np.subtract(right_side, rest, out=rest)
+        if inverse is None:
+            correction = np.zeros(len(right_side))
+            relax(matrices[-1], correction, right_side, sweep="symmetric")
+        else:
+            correction = inverse @ right_side
+        for A, prolongation, x, right_side in reversed(way_up):
+            x += prolongation @ correction
+            relax(A, x, right_side, sweep="backward")
+            correction = x
+        return correction
 
-    return lambda residual: cycle(residual / unit, 0)
+    return cycle

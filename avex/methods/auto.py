@@ -9,11 +9,10 @@ import attrs
 import numpy as np
 
 from avex.chain import Chain, Link
-from avex.equation import Equation, is_complex, is_stored
+from avex.equation import Equation, densified, is_complex, is_stored
 from avex.inner import ONE_SWEEP
 from avex.linalg.backend import DistributedMatrix
 from avex.linalg.cost import Cost, factor_cost
-from avex.linalg.matrices import to_dense
 from avex.methods._survey import damping_shift, is_badly_scaled
 from avex.methods.anderson import Anderson
 from avex.methods.douglas_rachford import DouglasRachford
@@ -60,7 +59,7 @@ class Auto(OuterMethod):
 
     def prepare(self, equation: Equation) -> Iteration:
         if equation.size <= _TINY and equation.splitting is None and is_stored(equation):
-            equation = _densified(equation)
+            equation = densified(equation)
         return Chain(_plan(equation))
 
 
@@ -176,7 +175,7 @@ class _Dense(OuterMethod):
         return bool(getattr(self.method, "ends_by_itself", False))
 
     def prepare(self, equation: Equation) -> Iteration:
-        return self.method.prepare(_densified(equation))
+        return self.method.prepare(densified(equation))
 
 
 @attrs.frozen
@@ -195,10 +194,3 @@ class _FromDiagonal(OuterMethod):
             return iteration(run)
 
         return steps
-
-
-def _densified(equation: Equation) -> Equation:
-    if isinstance(equation.A, np.ndarray) and (equation.B.ndim < 2 or isinstance(equation.B, np.ndarray)):
-        return equation
-    B = to_dense(equation.B) if equation.B.ndim == 2 else equation.B
-    return attrs.evolve(equation, A=to_dense(equation.A), B=B)

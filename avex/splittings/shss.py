@@ -27,13 +27,14 @@ class SHSS(HermitianSplitting):
 
     def prepare(self, matrix: Matrix) -> Sweep:
         hermitian = hermitian_part(matrix)
-        alpha = _estimate_alpha(hermitian, skew_part(matrix)) if self.alpha is None else self.alpha
+        alpha = self.alpha or textbook_alpha(
+            *eigenvalue_range(hermitian), largest_singular_value(skew_part(matrix))
+        )
         return self._hermitian_solver(hermitian, alpha)
 
 
-def _estimate_alpha(hermitian: Matrix, skew: Matrix) -> float:
-    least, greatest = eigenvalue_range(hermitian)
-    skew_norm = largest_singular_value(skew)
+def textbook_alpha(least: float, greatest: float, skew_norm: float) -> float:
+    """From the extreme eigenvalues of H, and smax(S)."""
     if least > 1e-12 * greatest:
         return max(skew_norm * (skew_norm / least), 1e-3 * least)
     # No alpha is known to converge; this one at least makes M safely definite.

@@ -1,0 +1,96 @@
+"""Tests that prove a fact about a matrix of any size, with room for rounding. Failing one proves nothing."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from avex.analysis._inverse import NotSolved, can_factor, inverse_of
+from avex.equation import Equation
+from avex.errors import SingularError
+from avex.linalg.backend import EPS, SERIAL, Matrix, Vector
+from avex.linalg.factor import diagonal_pivots, factorable_columns, sparse_lu
+from avex.linalg.matrices import absolute_row_sums, adjoint, plus_diagonal, scaled
+from avex.linalg.scaling import reciprocal
+
+# The sign of a determinant counts if the condition number times the backward error is below this.
+_SAFE = 1e-4
+
+
+def is_definite(larger: Matrix, smaller: Matrix) -> bool:
+    """Whether `larger larger* - smaller smaller*` is positive definite, by the signs of its pivots."""
+    rows = reciprocal(absolute_row_sums(larger))
+    larger, smaller = scaled(larger, rows), scaled(smaller, rows)
+    if not can_factor(larger):
+        return False
+    # A dense column would fill the whole product.
+    if any(sp.issparse(M) and (np.bincount(M.indices) ** 2.0).sum() > 200 * M.nnz for M in (larger, smaller)):
+        return False
+    gram = plus_diagonal(larger @ adjoint(larger) - smaller @ adjoint(smaller), -10 * len(rows) * EPS)
+    try:
+        if not sp.issparse(gram):
+            return bool(np.isfinite(np.linalg.cholesky(gram)).all())
+        if not can_factor(gram):
+            return False
+        factors = diagonal_pivots(factorable_columns(gram), 0.0)
+    except (np.linalg.LinAlgError, RuntimeError, SingularError):
+        return False
+    return np.array_equal(factors.perm_r, factors.perm_c) and bool((factors.U.diagonal().real > 0).all())
+
+
+def positive_pair(K: Matrix) -> tuple[Vector, Vector] | None:
+    """u > 0 and v > 0 with Ku >= v. If no entry off its diagonal is positive, K is then an M-matrix."""
+    ones = np.ones(K.shape[0])
+
+    def candidates() -> Iterator[Vector]:
+        yield ones
+        if (K.diagonal() > 0).all() and (solve := inverse_of(K)) is not None:
+            yield solve(ones)
+
+    with contextlib.suppress(NotSolved):
+        for u in candidates():
+            v = K @ u - 2 * len(u) * EPS * (abs(K) @ u)
+            if (u > 0).all() and (v > 0).all():
+                return u, v
+    return None
+
+
+def determinant_changes_sign(equation: Equation) -> bool:
+    """Whether det(A + BD) takes both signs on a sample of diagonal D with entries in [-1, 1]."""
+    rng, size, seen = np.random.default_rng(0), equation.size, {0}
+    for sample in range(24 if size <= 5000 else 8):
+        # First the two ends of the range, then points near them and points all over it.
+        diagonal = np.full(size, (-1.0) ** sample)
+        if sample >= 2:
+            diagonal *= 1 - rng.uniform(0, 2 if sample % 4 < 2 else 0.3) * rng.random(size)
+        if not can_factor(jacobian := equation.jacobian(diagonal)):
+            return False
+        seen.add(_determinant_sign(scaled(jacobian, reciprocal(absolute_row_sums(jacobian)))))
+        if len(seen) == 3:
+            return True
+    return False
+
+
+def _determinant_sign(matrix: Matrix) -> int:
+    """For rows of unit 1-norm. Zero if rounding leaves it in doubt."""
+    probes = np.random.default_rng(0).standard_normal((matrix.shape[0], 2))
+    try:
+        if sp.issparse(matrix):
+            factors = sparse_lu(matrix)
+            pivots = np.prod(np.sign(factors.U.diagonal()))
+            sign, x = pivots * _parity(factors.perm_r) * _parity(factors.perm_c), factors.solve(probes)
+        else:
+            sign, x = np.linalg.slogdet(matrix)[0], np.linalg.solve(matrix, probes)
+    except (SingularError, np.linalg.LinAlgError):
+        return 0
+    # A random vector has a share of about 1 in the worst direction, so ||x|| estimates the condition number.
+    defect = SERIAL.norm((matrix @ x - probes).ravel()) + EPS * SERIAL.norm(x.ravel())
+    return int(sign) if defect < _SAFE else 0
+
+
+def _parity(permutation: Vector) -> int:
+    size = len(permutation)
+    graph = sp.csr_array((np.ones(size), (np.arange(size), permutation)), shape=(size, size))
+    return -1 if (size - connected_components(graph, directed=False)[0]) % 2 else 1

@@ -1,0 +1,44 @@
+"""An accurate inverse for a matrix of any size."""
+
+from avex.errors import AvexError, SingularError
+from avex.linalg.backend import SERIAL, Matrix, Sweep, Vector
+from avex.linalg.cost import Cost, factor_cost
+from avex.linalg.factor import factor
+from avex.linalg.matrices import for_any_field, is_stored
+from avex.splittings._iterative import Iterative
+from avex.splittings.krylov import Krylov
+
+_RTOL = 1e-8
+_CYCLES = 25
+
+
+class NotSolved(AvexError):
+    """The iteration that stands in for a factorization did not converge."""
+
+
+def can_factor(matrix: Matrix) -> bool:
+    return is_stored(matrix) and factor_cost(matrix) < Cost.PROHIBITIVE
+
+
+def inverse_of(matrix: Matrix) -> Sweep | None:
+    """None if the matrix is singular. The map may raise `NotSolved`."""
+    if can_factor(matrix):
+        try:
+            return factor(matrix)
+        except SingularError:
+            return None
+    try:
+        sweep = (Iterative(_RTOL) if is_stored(matrix) else Krylov(rtol=_RTOL)).prepare(matrix)
+    except SingularError:  # That is the preconditioner, and says nothing about the matrix.
+        sweep = Krylov(rtol=_RTOL).prepare(matrix)
+
+    def solve(right_side: Vector) -> Vector:
+        solution = sweep(right_side)
+        for _ in range(_CYCLES):
+            rest = right_side - matrix @ solution
+            if SERIAL.norm(rest) <= 10 * _RTOL * SERIAL.norm(right_side):
+                return solution
+            solution += sweep(rest)
+        raise NotSolved
+
+    return for_any_field(solve, matrix)

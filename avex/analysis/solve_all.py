@@ -1,0 +1,74 @@
+"""Every solution of a small real equation, from a search of all sign patterns."""
+
+import math
+from time import perf_counter
+from typing import Any
+
+import attrs
+import numpy as np
+
+from avex.equation import checked_equation, densified, is_complex, kinds_of
+from avex.errors import InputError, UnsupportedError
+from avex.inputs import as_vector
+from avex.linalg.backend import Vector
+from avex.parameters import check_number
+from avex.proofs.pairs import PairSystem
+from avex.proofs.search import MAX_SIZE, Findings, search
+
+
+@attrs.frozen(eq=False)
+class AllSolutions:
+    """What `solve_all` found.
+
+    Attributes:
+        solutions: The isolated solutions, one a row, each once.
+        complete: Whether there is no other solution. It is false beside a continuum.
+        continuum: Whether infinitely many solutions were found.
+        continuum_points: One point of each orthant that holds infinitely many.
+        message: The same in words.
+    """
+
+    solutions: Vector = attrs.field(repr=False)
+    complete: bool
+    continuum: bool
+    continuum_points: Vector = attrs.field(repr=False)
+    message: str
+
+
+def solve_all(A: Any, b: Any, B: Any = None, *, time_limit: float | None = None) -> AllSolutions:
+    """Find all solutions of a real `Ax + B|x| = b` with at most 22 unknowns.
+
+    The time doubles with each unknown. After `time_limit` seconds the list so far is returned.
+    """
+    equation = checked_equation(A, B)
+    if kinds_of(equation)["distributed"]:
+        raise UnsupportedError("solve_all cannot run on a distributed matrix")
+    if equation.size > MAX_SIZE:
+        raise InputError(
+            f"solve_all tries 2^n sign patterns, so n is limited to {MAX_SIZE}, not {equation.size}; "
+            "avex.solve finds one solution"
+        )
+    right_side = as_vector(b, "b", equation.A)
+    if is_complex(equation) or right_side.dtype.kind == "c":
+        raise InputError("solve_all needs real data: complex numbers have no sign patterns to search")
+    deadline = math.inf
+    if time_limit not in (None, math.inf):
+        check_number("time_limit", time_limit, zero=True)
+        deadline = perf_counter() + (time_limit or 0)
+    with np.errstate(all="ignore"):
+        found = search(
+            PairSystem.of_equation(densified(equation), right_side), lambda: perf_counter() > deadline
+        )
+    continuum = bool(len(found.in_continua))
+    complete = found.exhausted and not continuum
+    return AllSolutions(found.isolated, complete, continuum, found.in_continua, _message(found))
+
+
+def _message(found: Findings) -> str:
+    count = len(found.isolated)
+    listed = f"{count} isolated solution{'s' * (count != 1)}"
+    if len(found.in_continua):
+        listed += ", and a continuum of solutions"
+    if not found.exhausted:
+        return f"Found {listed}. Some sign patterns stayed undecided, so there may be more."
+    return f"The equation has {listed}." if count or len(found.in_continua) else "No solution exists."
