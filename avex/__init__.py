@@ -9,7 +9,7 @@ from avex.analysis.solve_all import AllSolutions, solve_all
 from avex.analysis.tune import Trial, Tuning, tune
 from avex.equation import Equation
 from avex.errors import AvexError, InputError, MissingExtraError, PluginError, SingularError, UnsupportedError
-from avex.io import read
+from avex.io.reading import read
 from avex.lcp.modulus import ModulusForm, lcp_to_gave
 from avex.lcp.solver import LCPResult, PreparedLCP, prepare_lcp, solve_lcp
 from avex.linalg.backend import Matrix, Sweep, Vector
@@ -47,7 +47,9 @@ from avex.stopping import (
     SweepSchedule,
     TimeLimit,
 )
+from avex.study.compare import compare
 from avex.study.experiment import Case, Experiment, run_experiment
+from avex.study.plots import plot_histories, plot_profile, plot_tuning
 from avex.study.report import Measurement, Report
 from avex.study.table import Table
 
@@ -118,9 +120,13 @@ __all__ = [
     "UnsupportedError",
     "Vector",
     "__version__",
+    "compare",
     "create",
     "diagnose",
     "lcp_to_gave",
+    "plot_histories",
+    "plot_profile",
+    "plot_tuning",
     "plugins",
     "prepare_lcp",
     "read",

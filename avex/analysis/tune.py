@@ -20,7 +20,7 @@ from avex.methods.picard import Picard
 from avex.parameters import check_count, check_number, describe
 from avex.result import Interrupted, Result, Status
 from avex.solver import Solver
-from avex.stopping import AnyOf, Divergence, MaxIterations, Stagnation
+from avex.stopping import AnyOf, Divergence, MaxIterations, Stagnation, tolerance_of
 
 _HOPELESS = Divergence(1e8) | Stagnation(window=300, factor=0.9)
 _FIRST_CAP = 60
@@ -33,6 +33,7 @@ class Trial:
     """One value that `tune` tried: its outer steps, last relative residual and status.
 
     The status `max_iterations` marks a trial that was abandoned because it could no longer win.
+    `projected_nit` then extends its last rate of convergence to the tolerance, or is infinite.
     """
 
     value: float
@@ -40,6 +41,7 @@ class Trial:
     residual: float
     success: bool
     status: Status
+    projected_nit: float
 
 
 @attrs.frozen
@@ -87,7 +89,7 @@ def tune(
         raise InputError(f"solver must be an avex.Solver, not {solver!r}")
     check_count("max_trials", max_trials, 3)
     solver = attrs.evolve(solver, method=Picard()) if isinstance(solver.method, Auto) else solver
-    role, name = find_parameter(solver, parameter)
+    role, name = _find_parameter(solver, parameter)
     search = _Search(solver, role, name, (A, b, B), x0)
     low, high = _default_bounds(A, B) if bounds is None else _checked_bounds(bounds)
     points = min(math.ceil(_GRID_PER_DECADE * math.log10(high / low)) + 1, max_trials // 2)
@@ -107,7 +109,15 @@ def tune(
     return search.outcome()
 
 
-def find_parameter(solver: Solver, wanted: str | None = None) -> tuple[str, str]:
+def is_tunable(solver: Solver) -> bool:
+    try:
+        _find_parameter(solver)
+    except InputError:
+        return False
+    return True
+
+
+def _find_parameter(solver: Solver, wanted: str | None = None) -> tuple[str, str]:
     """Which part to tune, "splitting" or "method", and which of its fields."""
     for role in ("splitting", "method"):
         part = getattr(solver, role)
@@ -188,9 +198,9 @@ class _Search:
             return
         stop = AnyOf.of(solver.stop, _HOPELESS, MaxIterations(10_000 if self._cap is None else self._cap))
         result = attrs.evolve(solver, stop=stop).solve(*self._problem, x0=self._x0)
-        self.trials[value] = Trial(
-            value, result.nit, float(result.history[-1]), result.success, result.status
-        )
+        projected = _projected_steps(result, tolerance_of(solver.stop, 1.0))
+        last = float(result.history[-1])
+        self.trials[value] = Trial(value, result.nit, last, result.success, result.status, projected)
         self._scores[value] = _score(result)
         if result.success:
             self._cap = min(trial.nit for trial in self.trials.values() if trial.success)
@@ -224,3 +234,13 @@ def _score(result: Result) -> float:
         return result.nit + result.residual
     first, last = np.log(np.clip(result.history[[0, -1]], 1e-300, 1e300))
     return float(last - first) / result.nit if result.nit else math.inf
+
+
+def _projected_steps(result: Result, rtol: float) -> float:
+    if result.success:
+        return result.nit
+    half, history = result.nit // 2, result.history
+    if result.status is not Status.MAX_ITERATIONS or not 0 < rtol < history[-1] < min(history[[0, half]]):
+        return math.inf
+    rate = math.log(history[half] / history[-1]) / (result.nit - half)
+    return result.nit + math.log(history[-1] / rtol) / rate if rate else math.inf

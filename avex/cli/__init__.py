@@ -5,16 +5,27 @@ import sys
 from collections.abc import Sequence
 
 from avex._version import __version__
-from avex.cli import experiment, plugins, solve
+from avex.cli import compare, diagnose, experiment, lcp, own_parts, plugins, solve, solve_all, tune
 from avex.cli.terminal import BAD_INPUT, NOT_SOLVED, Parser, complain
 from avex.errors import AvexError
 
-_COMMANDS = {"solve": solve, "experiment": experiment, "plugins": plugins}
+_COMMANDS = {
+    "solve": solve,
+    "lcp": lcp,
+    "diagnose": diagnose,
+    "solve-all": solve_all,
+    "tune": tune,
+    "compare": compare,
+    "experiment": experiment,
+    "plugins": plugins,
+}
 
 _OVERVIEW = """Solve absolute value equations, Ax + B|x| = b, and complementarity problems.
 
 examples:
   avex solve A.mtx b.mtx -o x.mtx
+  avex lcp problem.mat
+  avex compare planted-ave:seed=0..4 --solver newton --solver auto
   avex experiment paper
   avex solve --help
 
@@ -55,3 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # The reader, such as `head`, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return NOT_SOLVED
+    except Exception as error:
+        if (place := own_parts.place_of(error)) is None:
+            raise
+        complain(f"error: {place}: {type(error).__name__}: {error}")
+        return BAD_INPUT

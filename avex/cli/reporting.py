@@ -1,11 +1,13 @@
 """What the commands that produce a report share."""
 
 import argparse
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from avex.cli.terminal import NOT_SOLVED, SOLVED, check_destination, complain, progress_line
 from avex.result import Interrupted
+from avex.study import plots
 from avex.study.experiment import ProgressHook
 from avex.study.report import FORMATS, Report, format_of
 
@@ -19,15 +21,22 @@ def add_options(parser: argparse.ArgumentParser, repeats: int) -> None:
     parser.add_argument(
         "-o", "--output", action="append", default=[], metavar="FILE", help="write .md, .tex, .csv or .json"
     )
+    parser.add_argument("--histories", metavar="FILE", help="draw the residuals (.png, .pdf or .svg)")
+    parser.add_argument("--profile", metavar="FILE", help="draw the performance profile of the times")
 
 
 def run_and_report(
-    measure: Callable[[ProgressHook], Report], arguments: argparse.Namespace, inputs: Iterable[Path] = ()
+    measure: Callable[[ProgressHook], Report], arguments: argparse.Namespace, inputs: Sequence[Path] = ()
 ) -> int:
     """Take the measurements, then write and print them. Ctrl-C keeps those that are done."""
     for output in arguments.output:
         format_of(output)
         check_destination(output, inputs)
+    wanted = [(arguments.histories, plots.plot_histories), (arguments.profile, plots.plot_profile)]
+    pictures: list[tuple[str, Any]] = [(path, draw) for path, draw in wanted if path]
+    for path, _ in pictures:
+        plots.check_destination(path)
+        check_destination(path, inputs)
     status = SOLVED
     try:
         with progress_line() as line:
@@ -37,5 +46,7 @@ def run_and_report(
         complain(f"interrupted {report.metadata['interrupted']}")
     for output in arguments.output if report.measurements else ():
         report.save(output)
+    for path, draw in pictures if report.measurements else ():
+        plots.save(draw(report), path)
     print(getattr(report, f"to_{arguments.format}")(), end="")
     return status

@@ -1,25 +1,28 @@
 """Solve Ax + B|x| = b from files.
 
+A run that ends unsolved writes its best iterate to NAME.unsolved.EXT, not to NAME.EXT.
+
 examples:
-  avex solve A.mtx b.mtx -o x.mtx
+  avex solve A.mtx b.csv -o x.mtx
+  avex solve problem.mat --json
+  avex solve data.mat:K data.mat:f --B -0.5
   avex solve A.mtx b.mtx --method picard --splitting shss:alpha=6.6
+  avex solve A.mtx b.mtx --method picard --splitting mine.py:Richardson:omega=0.1
 """
 
 import argparse
 from functools import partial
 
-from avex.cli import solving
-from avex.io import read
+from avex.cli import files, solving
 from avex.solver import solve
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("A", help="the matrix")
-    parser.add_argument("b", help="the right side")
-    parser.add_argument("--B", help="a matrix or a diagonal (default -1)")
+    files.add_equation(parser)
+    parser.add_argument("--x0", metavar="FILE", help="the starting point (default 0)")
     solving.add_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    B = read(arguments.B) if arguments.B else None
-    return solving.run_and_report(partial(solve, read(arguments.A), read(arguments.b), B), arguments)
+    parts = files.read_inputs(arguments, ["A", "b"], ["B"], ["x0"])
+    return solving.run_and_report(partial(solve, **parts), arguments)

@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from avex.cli.terminal import NOT_SOLVED, SOLVED, progress_line
-from avex.io.json_text import dumps
+from avex.cli import files
+from avex.cli.own_parts import with_own_parts
+from avex.cli.terminal import NOT_SOLVED, SOLVED, complain, progress_line
+from avex.io.json_text import versioned
+from avex.io.writing import write_answer
 from avex.result import Interrupted, Result
 from avex.stopping import DEFAULT_RTOL
 
@@ -21,12 +24,21 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="cap on the time of a solve")
 
 
+def add_parts(parser: argparse.ArgumentParser, default: str) -> None:
+    form = "NAME[:key=value,...]"
+    parser.add_argument("--method", metavar=form, help=f"see `avex plugins` (default {default})")
+    parser.add_argument("--splitting", metavar=form, help="such as shss:alpha=6.6, or FILE.py:CLASS")
+
+
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--method", metavar="NAME[:key=value,...]", help="see `avex plugins` (default auto)")
-    parser.add_argument("--splitting", metavar="NAME[:key=value,...]", help="such as shss:alpha=6.6")
+    add_parts(parser, default="auto")
     add_limits(parser)
-    parser.add_argument("-o", "--output", metavar="FILE", help="write a .mtx, .mat, .npy, .csv or .json file")
-    parser.add_argument("--json", action="store_true", help="print the whole result as one JSON object")
+    files.add_output(parser)
+
+
+def parts(arguments: argparse.Namespace) -> dict[str, Any]:
+    specs = {"method": arguments.method, "splitting": arguments.splitting}
+    return {role: spec and with_own_parts(spec, f"{role}s") for role, spec in specs.items()}
 
 
 def limits(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -43,26 +55,22 @@ def run_and_report(solve: Callable[..., Result], arguments: argparse.Namespace) 
 
         line.show("setting up")
         try:
-            result = solve(
-                method=arguments.method,
-                splitting=arguments.splitting,
-                callback=show_step if line.active else None,
-                **limits(arguments),
-            )
+            callback = show_step if line.active else None
+            result = solve(**parts(arguments), **limits(arguments), callback=callback)
         except Interrupted as interruption:
             result = interruption.result
+    name = "z" if hasattr(result, "z") else "x"
     if arguments.output:
-        import scipy.io
-
-        from avex.io.atomic import replace_file
-
-        replace_file(arguments.output, lambda s: scipy.io.mmwrite(s, result.x[:, None], result.message))
-    print(dumps(result) if arguments.json else _summary(result))
+        written = write_answer(
+            arguments.output, name, result.x, result, None if result.success else "unsolved"
+        )
+        if not result.success:
+            complain(f"not solved; the best iterate is in {written}")
+    print(versioned(result) if arguments.json else _summary(result, name))
     return SOLVED if result.success else NOT_SOLVED
 
 
-def _summary(result: Result) -> str:
-    name = "z" if hasattr(result, "z") else "x"
+def _summary(result: Result, name: str) -> str:
     entries = np.array2string(result.x, threshold=20, max_line_width=100, prefix=" " * 10)
     return "\n".join(
         [

@@ -8,9 +8,17 @@ from typing import Any
 import attrs
 import numpy as np
 
+RESULT_VERSION = 1
+
 
 def dumps(value: Any) -> str:
     return json.dumps(_plain(value), allow_nan=False)
+
+
+def versioned(record: Any) -> str:
+    """A result or a dict as one object, with the version of its layout."""
+    fields = record if isinstance(record, dict) else attrs.asdict(record, recurse=False)
+    return dumps({"format_version": RESULT_VERSION, **fields})
 
 
 def _plain(value: Any) -> Any:

@@ -12,6 +12,7 @@ import attrs
 from typing_extensions import Protocol
 
 from avex import registry
+from avex.analysis.tune import is_tunable, tune
 from avex.parameters import check_count
 from avex.problem import Problem
 from avex.result import Interrupted
@@ -34,12 +35,14 @@ class Case:
         solver: What solves it.
         label: The solver's name in tables.
         facts: Anything to keep with the measurement.
+        tune: Whether to search the solver's parameter first, if it has one.
     """
 
     problem: Problem
     solver: Solver
     label: str
     facts: dict[str, Any] = attrs.Factory(dict)
+    tune: bool = attrs.field(default=False, kw_only=True)
 
 
 class Experiment(Protocol):
@@ -94,6 +97,10 @@ def _measure(case: Case, repeats: int) -> Measurement:
     labels = Measurement(problem=problem.name, solver=case.label, facts=dict(case.facts))
     times = []
     try:
+        if case.tune and is_tunable(solver):
+            tuning = tune(solver, problem.A, problem.b, problem.B)
+            solver = tuning.solver
+            labels.facts.update(tuned=tuning.parameter, tuned_value=tuning.value)
         warm = perf_counter() + _WARM_UP_SECONDS
         solver.solve(problem.A, problem.b, problem.B, callback=lambda _: perf_counter() > warm)
         for _ in range(repeats):

@@ -1,0 +1,30 @@
+"""Solve the complementarity problem z >= 0, w = Mz + q >= 0, z'w = 0, or one with other bounds.
+
+examples:
+  avex lcp M.mtx q.mtx -o z.csv
+  avex lcp problem.mat --json
+  avex lcp M.mtx q.mtx --lower obstacle.csv --upper 1
+  avex lcp M.mtx q.mtx --method picard --splitting gauss-seidel
+"""
+
+import argparse
+from functools import partial
+
+from avex.cli import files, solving
+from avex.lcp.solver import solve_lcp
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("M", help="the matrix, as FILE or FILE:NAME; or one file with M, q, lower and upper")
+    parser.add_argument("q", nargs="?", help="the vector")
+    parser.add_argument("--lower", help="a file or a number; -inf for none (default 0)")
+    parser.add_argument("--upper", help="a file or a number (default inf)")
+    parser.add_argument("--z0", metavar="FILE", help="a warm start")
+    parser.add_argument("--omega", help="the modulus parameter, a file or a number (default estimated)")
+    files.add_decimal(parser)
+    solving.add_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    parts = files.read_inputs(arguments, ["M", "q"], ["lower", "upper"], ["z0", "omega"])
+    return solving.run_and_report(partial(solve_lcp, **parts), arguments)

@@ -1,0 +1,133 @@
+"""Pictures of results. Each function returns a matplotlib figure, and needs the extra `plot`."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from avex.analysis.tune import Tuning
+from avex.errors import InputError, import_extra
+from avex.io.atomic import PathLike, replace_file
+from avex.result import Result
+from avex.study.report import Report
+from avex.study.specs import label_of
+
+_MOST_PANELS = 12
+_COSTS = {"seconds": "time", "nit": "outer steps", "inner_nit": "inner sweeps"}
+
+
+def _pyplot() -> Any:
+    return import_extra("matplotlib.pyplot", "plot", "Plotting")
+
+
+def _styles() -> Iterator[dict[str, str]]:
+    """Lines differ in more than colour, for print."""
+    for index in itertools.count():
+        yield {"color": f"C{index % 10}", "linestyle": ("-", "--", "-.", ":")[index % 4]}
+
+
+def _literal(text: str) -> str:
+    """Matplotlib takes $ for mathematics, and hides a label that begins with an underscore."""
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def plot_histories(runs: Report | Result | Mapping[str, Result]) -> Any:
+    """The residual at each step: of one result, of results by label, or of a report's first 12 problems."""
+    panels: dict[str, dict[str, Any]] = {}
+    if isinstance(runs, Report):
+        for run in runs.measurements:
+            panels.setdefault(run.problem, {})[run.solver] = run
+    else:
+        panels[""] = {runs.method: runs} if isinstance(runs, Result) else dict(runs)
+    if not any(panels.values()):
+        raise InputError("there is no run to plot")
+    titles = list(panels)[:_MOST_PANELS]
+    styles = dict(
+        zip(dict.fromkeys(label for title in titles for label in panels[title]), _styles(), strict=False)
+    )
+    columns = 2 if len(titles) == 4 else min(len(titles), 3)
+    rows = math.ceil(len(titles) / columns)
+    figure = _pyplot().figure(figsize=(max(4 * columns, 6.4), 3 * rows + 1), layout="constrained")
+    lines = {}
+    for index, title in enumerate(titles, 1):
+        axes = figure.add_subplot(rows, columns, index)
+        for label, run in panels[title].items():
+            history = np.clip(run.history, 1e-17, 1e17)
+            (lines[label],) = axes.semilogy(history, **styles[label])
+            axes.plot(
+                len(history) - 1,
+                history[-1] if len(history) else 1,
+                "o" if run.success else "x",
+                color=styles[label]["color"],
+            )
+        axes.set(xlabel="outer step", ylabel="relative residual")
+        axes.set_title(_literal(title), fontsize="medium")
+        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.grid(alpha=0.3)
+    figure.legend(lines.values(), map(_literal, lines), loc="outside lower center", ncols=min(columns + 1, 3))
+    return figure
+
+
+def plot_tuning(tunings: Tuning | Mapping[str, Tuning]) -> Any:
+    """Outer steps against the parameter, for one `Tuning` or several by label."""
+    named = {label_of(tunings.solver): tunings} if isinstance(tunings, Tuning) else tunings
+    figure, axes = _pyplot().subplots(figsize=(6.4, 4), layout="constrained")
+    for index, ((label, tuning), style) in enumerate(zip(named.items(), _styles(), strict=False)):
+        steps = [trial.projected_nit for trial in tuning.trials]
+        values = np.array([trial.value for trial in tuning.trials])
+        solved, failed = np.array([trial.success for trial in tuning.trials]), np.isinf(steps)
+        axes.loglog(values, np.where(failed, np.nan, np.maximum(steps, 1)), label=_literal(label), **style)
+        marks = {"color": style["color"], "linestyle": "none"}
+        axes.plot(values[solved], np.maximum(steps, 1)[solved], marker="o", markersize=4, **marks)
+        top = np.full(failed.sum(), 0.98 - 0.03 * index)
+        axes.plot(values[failed], top, marker="x", transform=axes.get_xaxis_transform(), **marks)
+    axes.set_title("dots: converged; line: projected from the rate; crosses: no progress", fontsize="small")
+    axes.set(
+        xlabel=_literal(", ".join(dict.fromkeys(t.parameter for t in named.values()))), ylabel="outer steps"
+    )
+    axes.grid(alpha=0.3)
+    axes.legend(loc="best")
+    return figure
+
+
+def plot_profile(report: Report, cost: str = "seconds") -> Any:
+    """Dolan and More's performance profile: the share of problems solved within a factor of the best cost.
+
+    `cost` is "seconds", "nit" or "inner_nit".
+    """
+    if cost not in _COSTS or not report.measurements:
+        raise InputError(f"a profile needs measurements, and a cost out of {', '.join(_COSTS)}")
+    costs: dict[str, dict[str, float]] = {run.solver: {} for run in report.measurements}
+    best = dict.fromkeys((run.problem for run in report.measurements), math.inf)
+    for run in report.measurements:
+        if run.success:
+            costs[run.solver][run.problem] = spent = getattr(run, cost) or 1
+            best[run.problem] = min(best[run.problem], spent)
+    ratios = {label: sorted(spent / best[name] for name, spent in costs[label].items()) for label in costs}
+    end = 1.5 * max([1.5, *itertools.chain(*ratios.values())])
+    figure, axes = _pyplot().subplots(figsize=(6.4, 4), layout="constrained")
+    for (label, own), style in zip(ratios.items(), _styles(), strict=False):
+        shares = np.array([*range(len(own) + 1), len(own)]) / len(best)
+        axes.step([1, *own, end], shares, where="post", label=_literal(label), **style)
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(xlim=(1, end), ylim=(-0.02, 1.02), ylabel="share of problems solved")
+    axes.set_xlabel(f"{_COSTS[cost]}, as a multiple of the best solver's")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="best")
+    return figure
+
+
+def check_destination(path: PathLike) -> None:
+    """Refuse, before the work starts, a picture that could not be drawn."""
+    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{path}: a picture's file name must end in .png, .pdf or .svg")
+    _pyplot()
+
+
+def save(figure: Any, path: PathLike) -> None:
+    replace_file(path, lambda stream: figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=120))
+    _pyplot().close(figure)

@@ -1,0 +1,144 @@
+"""Turns what users list for a comparison into labelled problems and solvers."""
+
+import inspect
+import itertools
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from avex import registry
+from avex.equation import checked_equation
+from avex.errors import InputError
+from avex.inputs import as_vector
+from avex.io.problems import read_parts
+from avex.io.reading import split_source
+from avex.methods.picard import Picard
+from avex.parameters import describe
+from avex.problem import Problem
+from avex.protocols import OuterMethod, RuleLike
+from avex.solver import Solver
+
+MAX_GRID = 10_000
+
+
+def grid(spec: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The name and the parameters of each point of `NAME:key=1,2,other=0..9`."""
+    name, _, rest = spec.partition(":")
+    axes: dict[str, list[Any]] = {}
+    for text in registry.split_outside_parentheses(rest, ",") if rest.strip() else ():
+        if setting := re.fullmatch(r"\s*([\w-]+)\s*=(.*)", text):
+            values = axes.setdefault(setting[1].replace("-", "_"), [])
+            text = setting[2]
+        elif not axes:
+            raise InputError(f"cannot read {text!r} in {spec!r}: write NAME:key=value,value,key=value")
+        if span := re.fullmatch(r"(-?\d{1,18})\.\.(-?\d{1,18})", text.strip()):
+            values += range(int(span[1]), int(span[2]) + 1)[: MAX_GRID + 1]
+        else:
+            values.append(registry.parse_value(text.strip()))
+    if not 0 < math.prod(map(len, axes.values())) <= MAX_GRID:
+        raise InputError(f"the grid {spec!r} must have between 1 and {MAX_GRID} points")
+    for point in itertools.product(*axes.values()):
+        yield name.strip(), dict(zip(axes, point, strict=True))
+
+
+def labelled(items: Any) -> list[tuple[str | None, Any]]:
+    if isinstance(items, Mapping):
+        return [(str(label), item) for label, item in items.items()]
+    is_one = isinstance(items, (str, os.PathLike)) or not hasattr(items, "__iter__")
+    return [(None, item) for item in ([items] if is_one else items)]
+
+
+def _sources(spec: str) -> list[str]:
+    """The one to three files in `spec`; none if it names a family."""
+    if split_source(spec)[0].is_file():
+        return [spec]
+    is_family = re.match(r"[\w-]+(:|$)", spec) or spec.partition(":")[0] in _names("problems")
+    return [] if is_family else spec.split(",", 2)
+
+
+def files_of(spec: str) -> list[Path]:
+    return [split_source(source)[0] for source in _sources(spec)]
+
+
+def problems_of(item: Any, decimal: str | None) -> Iterator[tuple[Problem, dict[str, Any]]]:
+    """Each with the parameters, seed included, that built it."""
+    if isinstance(item, Problem):
+        yield item, {}
+    elif not isinstance(item, (str, os.PathLike)):
+        if not isinstance(item, (tuple, list)) or len(item) not in (2, 3):
+            raise InputError(
+                f"a problem is a Problem, a tuple (A, b), a family or a file, not {type(item).__name__}"
+            )
+        yield Problem(*item), {}
+    elif sources := _sources(os.fspath(item)):
+        yield _from_files(sources, decimal), {}
+    else:
+        for name, parameters in grid(os.fspath(item)):
+            factory = registry.load("problems", name)
+            problem = registry.build(factory, name, parameters)
+            if not isinstance(problem, Problem):
+                raise InputError(f"{name} must return an avex.Problem, not {type(problem).__name__}")
+            known = inspect.signature(factory).parameters.values() if callable(factory) else ()
+            defaults = {p.name: p.default for p in known if p.default is not p.empty}
+            yield attrs.evolve(problem, name=problem.name or name), defaults | parameters
+
+
+def _from_files(sources: list[str], decimal: str | None) -> Problem:
+    parts, paths = read_parts(dict(itertools.zip_longest("AbB", sources)), ["b", "B"], decimal)
+    equation, name = checked_equation(parts["A"], parts.get("B")), paths[0].name
+    if "b" not in parts:  # Collections of matrices come without right sides.
+        parts["b"], name = equation.apply((-1.0) ** np.arange(1, equation.size + 1)), f"{name} (planted b)"
+    return Problem(equation.A, as_vector(parts["b"], "b", equation.A), parts.get("B"), name=name)
+
+
+def _names(kind: str) -> list[str]:
+    return [plugin.name for plugin in registry.plugins(kind)]
+
+
+def solvers_of(item: Any, stop: RuleLike) -> Iterator[Solver]:
+    if isinstance(item, Solver):
+        yield item
+    elif not isinstance(item, str):
+        yield Solver(item, None, stop) if _is_method(item) else Solver(Picard(), item, stop)
+    else:
+        method, splitting = _split_solver(item)
+        for parts in itertools.product(_parts("methods", method), _parts("splittings", splitting)):
+            yield Solver(parts[0], parts[1], stop)
+
+
+def _is_method(part: Any) -> bool:
+    """Both kinds of part have `prepare`, so one without a base class is told by the name of its argument."""
+    prepare = getattr(part, "prepare", None)
+    return OuterMethod in type(part).__mro__ or (
+        callable(prepare) and "equation" in inspect.signature(prepare).parameters
+    )
+
+
+def _split_solver(spec: str) -> tuple[str, str | None]:
+    def is_one_of(kind: str, text: str) -> bool:
+        return text.partition(":")[0].strip().lower() in map(str.lower, _names(kind))
+
+    pieces = registry.split_outside_parentheses(spec, "+")
+    for cut in range(1, len(pieces)):
+        if is_one_of("splittings", pieces[cut]) or ":" not in "".join(pieces[:cut]):
+            return "+".join(pieces[:cut]), "+".join(pieces[cut:])
+    if is_one_of("methods", spec) or is_one_of("splittings", spec):
+        return (spec, None) if is_one_of("methods", spec) else ("picard", spec)
+    known = (
+        f"the methods are {', '.join(_names('methods'))}; the splittings {', '.join(_names('splittings'))}"
+    )
+    raise InputError(f"unknown solver {spec!r}; {known}")
+
+
+def _parts(kind: str, spec: str | None) -> list[Any]:
+    return [None] if spec is None else [registry.create(kind, name, **values) for name, values in grid(spec)]
+
+
+def label_of(solver: Solver) -> str:
+    return "-".join(describe(part) for part in (solver.method, solver.splitting) if part is not None)
