@@ -3,13 +3,12 @@
 The names listed here are the public interface; the modules behind them are private.
 """
 
+import importlib
+from typing import TYPE_CHECKING
+
 from avex._version import __version__
-from avex.analysis.diagnose import Diagnosis, diagnose
-from avex.analysis.solve_all import AllSolutions, solve_all
-from avex.analysis.tune import Trial, Tuning, tune
 from avex.equation import Equation
 from avex.errors import AvexError, InputError, MissingExtraError, PluginError, SingularError, UnsupportedError
-from avex.io.reading import read
 from avex.lcp.modulus import ModulusForm, lcp_to_gave
 from avex.lcp.solver import LCPResult, PreparedLCP, prepare_lcp, solve_lcp
 from avex.linalg.backend import Matrix, Sweep, Vector
@@ -47,11 +46,43 @@ from avex.stopping import (
     SweepSchedule,
     TimeLimit,
 )
-from avex.study.compare import compare
-from avex.study.experiment import Case, Experiment, run_experiment
-from avex.study.plots import plot_histories, plot_profile, plot_tuning
-from avex.study.report import Measurement, Report
-from avex.study.table import Table
+
+if TYPE_CHECKING:
+    from avex import testing as testing
+    from avex.analysis.diagnose import Diagnosis, diagnose
+    from avex.analysis.solve_all import AllSolutions, solve_all
+    from avex.analysis.tune import Trial, Tuning, tune
+    from avex.io.reading import read
+    from avex.study.compare import compare
+    from avex.study.experiment import Case, Experiment, run_experiment
+    from avex.study.plots import plot_histories, plot_profile, plot_tuning
+    from avex.study.report import Measurement, Report
+    from avex.study.table import Table
+else:
+    # Solving needs none of these, so they are imported on first use.
+    _LAZY = {
+        "analysis.diagnose": ["Diagnosis", "diagnose"],
+        "analysis.solve_all": ["AllSolutions", "solve_all"],
+        "analysis.tune": ["Trial", "Tuning", "tune"],
+        "io.reading": ["read"],
+        "study.compare": ["compare"],
+        "study.experiment": ["Case", "Experiment", "run_experiment"],
+        "study.plots": ["plot_histories", "plot_profile", "plot_tuning"],
+        "study.report": ["Measurement", "Report"],
+        "study.table": ["Table"],
+    }
+
+    def __getattr__(name: str) -> object:
+        if name == "testing":
+            return importlib.import_module("avex.testing")
+        for module, names in _LAZY.items():
+            if name in names:
+                return getattr(importlib.import_module(f"avex.{module}"), name)
+        raise AttributeError(f"module 'avex' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "testing"]
+
 
 __all__ = [
     "AMG",

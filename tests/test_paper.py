@@ -31,8 +31,8 @@ def test_the_family_follows_the_papers_formula(m, q, p):
 def test_the_command_prints_ours_beside_the_published_and_marks_the_misprint(cli):
     status, output, errors = cli("experiment", "paper", "--m", 10, 40, "--q", 100, "--p", 0)
     assert (status, errors) == (0, "")
-    for text in ("11 (11)", "81.5", "9.3177e-8 misprint", "4 of 4 iteration counts match"):
-        assert text in output
+    for text in ("| IT | 11 | 35 |", "| IT, paper | 11 | 35 |", "81.5", "misprint 9.3177e-08", "4 of 4 iter"):
+        assert text in " ".join(output.split())
 
 
 def test_the_command_prints_json(cli):

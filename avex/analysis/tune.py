@@ -20,7 +20,7 @@ from avex.methods.picard import Picard
 from avex.parameters import check_count, check_number, describe
 from avex.result import Interrupted, Result, Status
 from avex.solver import Solver
-from avex.stopping import AnyOf, Divergence, MaxIterations, Stagnation, tolerance_of
+from avex.stopping import AnyOf, Divergence, MaxIterations, Stagnation
 
 _HOPELESS = Divergence(1e8) | Stagnation(window=300, factor=0.9)
 _FIRST_CAP = 60
@@ -33,7 +33,6 @@ class Trial:
     """One value that `tune` tried: its outer steps, last relative residual and status.
 
     The status `max_iterations` marks a trial that was abandoned because it could no longer win.
-    `projected_nit` then extends its last rate of convergence to the tolerance, or is infinite.
     """
 
     value: float
@@ -41,7 +40,6 @@ class Trial:
     residual: float
     success: bool
     status: Status
-    projected_nit: float
 
 
 @attrs.frozen
@@ -72,6 +70,7 @@ def tune(
     parameter: str | None = None,
     bounds: tuple[float, float] | None = None,
     max_trials: int = 120,
+    patience: int = 1,
 ) -> Tuning:
     """Find the value of a positive parameter with which `solver` needs the fewest outer steps.
 
@@ -82,15 +81,17 @@ def tune(
             `tunable`, or else its only float.
         bounds: The range to search. The default spans the scale of A, its inverse and 1.
         max_trials: The most values to try.
+        patience: A trial is abandoned at this many times the steps of the best. More gives a fuller plot.
 
     Ctrl-C raises `Interrupted`, whose `result` is the `Tuning` so far.
     """
     if not isinstance(solver, Solver):
         raise InputError(f"solver must be an avex.Solver, not {solver!r}")
     check_count("max_trials", max_trials, 3)
+    check_count("patience", patience, 1)
     solver = attrs.evolve(solver, method=Picard()) if isinstance(solver.method, Auto) else solver
     role, name = _find_parameter(solver, parameter)
-    search = _Search(solver, role, name, (A, b, B), x0)
+    search = _Search(solver, role, name, (A, b, B), x0, patience)
     low, high = _default_bounds(A, B) if bounds is None else _checked_bounds(bounds)
     points = min(math.ceil(_GRID_PER_DECADE * math.log10(high / low)) + 1, max_trials // 2)
     grid = np.geomspace(low, high, max(points, 2)).tolist()
@@ -168,7 +169,10 @@ def _default_bounds(A: Any, B: Any) -> tuple[float, float]:
 
 
 class _Search:
-    def __init__(self, solver: Solver, role: str, name: str, problem: tuple[Any, ...], x0: Any) -> None:
+    def __init__(
+        self, solver: Solver, role: str, name: str, problem: tuple[Any, ...], x0: Any, patience: int
+    ) -> None:
+        self._patience = patience
         self._solver, self._role, self._name, self._problem, self._x0 = solver, role, name, problem, x0
         self.trials: dict[float, Trial] = {}
         self._scores: dict[float, float] = {}
@@ -196,11 +200,11 @@ class _Search:
         except ValueError:  # The part's own validator bounds the range.
             self._scores[value] = math.inf
             return
-        stop = AnyOf.of(solver.stop, _HOPELESS, MaxIterations(10_000 if self._cap is None else self._cap))
+        cap = 10_000 if self._cap is None else self._patience * self._cap
+        stop = AnyOf.of(solver.stop, _HOPELESS, MaxIterations(cap))
         result = attrs.evolve(solver, stop=stop).solve(*self._problem, x0=self._x0)
-        projected = _projected_steps(result, tolerance_of(solver.stop, 1.0))
         last = float(result.history[-1])
-        self.trials[value] = Trial(value, result.nit, last, result.success, result.status, projected)
+        self.trials[value] = Trial(value, result.nit, last, result.success, result.status)
         self._scores[value] = _score(result)
         if result.success:
             self._cap = min(trial.nit for trial in self.trials.values() if trial.success)
@@ -234,13 +238,3 @@ def _score(result: Result) -> float:
         return result.nit + result.residual
     first, last = np.log(np.clip(result.history[[0, -1]], 1e-300, 1e300))
     return float(last - first) / result.nit if result.nit else math.inf
-
-
-def _projected_steps(result: Result, rtol: float) -> float:
-    if result.success:
-        return result.nit
-    half, history = result.nit // 2, result.history
-    if result.status is not Status.MAX_ITERATIONS or not 0 < rtol < history[-1] < min(history[[0, half]]):
-        return math.inf
-    rate = math.log(history[half] / history[-1]) / (result.nit - half)
-    return result.nit + math.log(history[-1] / rtol) / rate if rate else math.inf

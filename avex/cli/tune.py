@@ -34,7 +34,8 @@ def run(arguments: argparse.Namespace) -> int:
     with progress_line() as line:
         line.show("searching; Ctrl-C keeps the best so far")
         try:
-            found = tune(solver, **parts, parameter=arguments.parameter, bounds=arguments.bounds)
+            options = {"parameter": arguments.parameter, "bounds": arguments.bounds}
+            found = tune(solver, **parts, **options, patience=10 if arguments.plot else 1)
         except Interrupted as interruption:
             found = interruption.result
     if arguments.plot:

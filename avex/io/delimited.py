@@ -64,8 +64,8 @@ def _separator(sample: list[str], decimal: str | None) -> str:
         rows = [[cell for cell in _cells(line[:2000], separator) if cell] for line in sample]
         rows = [row for row in rows if any(map(_is_number, row))]
         found = [_is_number(cell) for row in rows for cell in row]
-        # Each row may have a label.
-        return 2 * sum(found) - len(found) + sum(not _is_number(row[0]) for row in rows)
+        # Each row may have a label at either end.
+        return 2 * sum(found) - len(found) + sum(not _is_number(row[end]) for row in rows for end in (0, -1))
 
     text = "\n".join(sample)
     present = [s for s in _SEPARATORS if s == " " or (s in text and (s != decimal or '"' in text))]

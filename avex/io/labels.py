@@ -11,7 +11,7 @@ from typing import NamedTuple
 from avex.io.limits import FormatError
 
 _MISSING = re.compile(r"n/?a|null|none|nil|missing|true|false|[-?.*]+|#.+", re.IGNORECASE)
-_MISTYPED = re.compile(r"\W{0,2}\d\S*")
+_MISTYPED = re.compile(r"\W{0,2}\d\S*|[^\W\d]+ +\W?\d*[.,]\d+")
 _INDEX_NAMES = re.compile(r"|#|i|id|idx|index|nr?\.?|no\.?|row|node|unnamed: 0", re.IGNORECASE)
 
 IsNumber = Callable[[str], bool]
@@ -28,10 +28,13 @@ def without_labels(rows: list[Row], is_number: IsNumber) -> list[Row]:
 
     def is_heading(row: Row) -> bool:
         """No cell is a number, or the line is a sentence with a number in it."""
-        labels = sum(map(is_label, row.cells))
-        filled = sum(map(bool, row.cells))
-        sentence = labels > 1 or filled != sum(map(bool, rows[-1].cells))
-        return labels > 0 and (sentence or not any(map(is_number, row.cells)))
+        labels, numbers = sum(map(is_label, row.cells)), [cell for cell in row.cells if is_number(cell)]
+        if not numbers or not labels:
+            return labels > 0
+        last = rows[-1].cells
+        as_wide = sum(map(bool, row.cells)) == sum(map(bool, last))
+        like_the_data = as_wide and labels <= max(1, sum(map(is_label, last)))
+        return not like_the_data and labels + all(map(str.isdecimal, numbers)) > len(numbers)
 
     start = next((i for i, row in enumerate(rows) if not is_heading(row)), None)
     if start is None:
@@ -54,6 +57,8 @@ def without_labels(rows: list[Row], is_number: IsNumber) -> list[Row]:
         if len(row.cells) != len(rows[0].cells):
             cause = f"it has {len(row.cells)} cells, but line {rows[0].line} has {len(rows[0].cells)}"
             raise FormatError(cause, row.line)
+    while header and width > 1 and all(is_label(row.cells[-1]) for row in rows):  # A column of remarks.
+        rows, width = [Row(row.line, row.cells[:-1]) for row in rows], width - 1
     first = [row.cells[0] for row in rows]
     if width > 1 and (all(map(is_label, first)) or _is_index(first, header, width)):
         return [Row(row.line, row.cells[1:]) for row in rows]

@@ -3,7 +3,7 @@
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ def read(data: bytes) -> Matrix:
     if header.symmetry == "general":
         if header.sparse:
             return sp.coo_array((values, tuple(index)), shape=header.shape)
-        return np.ascontiguousarray(values.reshape(header.shape, order="F"))
+        return values.reshape(header.shape, order="F")
     if not header.sparse:
         index = list(np.triu_indices(header.shape[0], header.symmetry == "skew-symmetric"))[::-1]
     matrix = _mirrored(index[0], index[1], values, data, header)
@@ -59,7 +59,7 @@ def _header(data: bytes) -> _Header:
     if not BANNER.match(data):
         raise FormatError("a Matrix Market file must begin with %%MatrixMarket", number)
     qualifiers = " ".join(banner).lower().partition("matrixmarket")[2].split()
-    choices = (("matrix", "vector"), ("coordinate", "array"), _FIELDS, _MIRRORS)
+    choices: tuple[Collection[str], ...] = (("matrix", "vector"), ("coordinate", "array"), _FIELDS, _MIRRORS)
     for word, known in itertools.zip_longest(qualifiers, choices):
         if word not in (known or ()):
             found = "it ends" if word is None else f"it has {quoted(word)}"

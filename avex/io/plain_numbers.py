@@ -13,7 +13,7 @@ import numpy as np
 from avex.linalg.backend import Vector
 from avex.linalg.threads import over_rows
 
-_CHUNK = 2**18
+_CHUNK = 2**20
 _SPACE, _SIGN, _POINT, _EXPONENT, _OTHER = range(0, 10, 2)
 _KIND_OF = {b" \t\n": _SPACE, b"+-": _SIGN, b".": _POINT, b"eE": _EXPONENT}
 _KINDS = bytes(next((kind for group, kind in _KIND_OF.items() if c in group), _OTHER) for c in range(256))

@@ -72,19 +72,21 @@ def plot_histories(runs: Report | Result | Mapping[str, Result]) -> Any:
 
 
 def plot_tuning(tunings: Tuning | Mapping[str, Tuning]) -> Any:
-    """Outer steps against the parameter, for one `Tuning` or several by label."""
+    """Outer steps against the parameter, for one `Tuning` or several by label. Tune with `patience=10`."""
     named = {label_of(tunings.solver): tunings} if isinstance(tunings, Tuning) else tunings
     figure, axes = _pyplot().subplots(figsize=(6.4, 4), layout="constrained")
     for index, ((label, tuning), style) in enumerate(zip(named.items(), _styles(), strict=False)):
-        steps = [trial.projected_nit for trial in tuning.trials]
-        values = np.array([trial.value for trial in tuning.trials])
-        solved, failed = np.array([trial.success for trial in tuning.trials]), np.isinf(steps)
-        axes.loglog(values, np.where(failed, np.nan, np.maximum(steps, 1)), label=_literal(label), **style)
-        marks = {"color": style["color"], "linestyle": "none"}
-        axes.plot(values[solved], np.maximum(steps, 1)[solved], marker="o", markersize=4, **marks)
-        top = np.full(failed.sum(), 0.98 - 0.03 * index)
-        axes.plot(values[failed], top, marker="x", transform=axes.get_xaxis_transform(), **marks)
-    axes.set_title("dots: converged; line: projected from the rate; crosses: no progress", fontsize="small")
+        values, steps, solved, cut = np.array(
+            [(t.value, max(t.nit, 1), t.success, t.status == "max_iterations") for t in tuning.trials]
+        ).T
+        axes.loglog(values, np.where(solved, steps, np.nan), marker=".", label=_literal(label), **style)
+        marks = {"color": style["color"], "linestyle": "none", "fillstyle": "none"}
+        axes.plot(values[cut > 0], steps[cut > 0], marker="^", **marks)
+        failed = values[solved + cut == 0]
+        top = np.full(len(failed), 0.98 - 0.03 * index)
+        axes.plot(failed, top, marker="x", transform=axes.get_xaxis_transform(), **marks)
+    axes.margins(y=0.15)
+    axes.set_title("dots: converged; triangles: abandoned there; crosses: failed", fontsize="small")
     axes.set(
         xlabel=_literal(", ".join(dict.fromkeys(t.parameter for t in named.values()))), ylabel="outer steps"
     )

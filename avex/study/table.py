@@ -55,9 +55,11 @@ class Table:
     def to_latex(self) -> str:
         """A `table` environment that needs no package."""
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
+        width = sum(max(map(len, column)) + 2 for column in zip(self.header, *self.rows, strict=True))
+        size = "small" if width <= 72 else "footnotesize" if width <= 85 else "scriptsize"
         lines = [
             r"\begin{table}[htbp]",
-            r"\centering\small",
+            rf"\centering\{size}\setlength{{\tabcolsep}}{{4pt}}",
             rf"\caption{{{_latex(_texts([self.title])[0])}}}",
             rf"\begin{{tabular}}{{{columns}}}",
             r"\hline",

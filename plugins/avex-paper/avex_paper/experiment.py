@@ -48,10 +48,9 @@ class PaperExperiment(avex.Experiment):
         tables = []
         for p, group in itertools.groupby(measurements, key=lambda run: run.facts["p"]):
             runs = list(group)
-            results = f"Results for p = {p}: ours (published)"
             tables += [
-                _table(f"The parameter alpha for p = {p}", runs, {"alpha": _alpha}, []),
-                _table(results, runs, {"IT": _steps, "CPU": _seconds, "RES": _residual}, _notes(runs)),
+                _table(f"The parameter alpha for p = {p}", runs, {"alpha": _printed("alpha", "g")}, []),
+                _table(f"Results for p = {p}", runs, _RESULTS, _notes(runs)),
             ]
         return tables
 
@@ -68,21 +67,22 @@ def _case(cell: Cell) -> avex.Case:
     return avex.Case(problem, paper_solver(splitting), f"Picard-{cell.splitting.upper()}", facts)
 
 
-def _alpha(run: avex.Measurement) -> str:
-    return f"{run.facts['alpha']:g}"
+def _printed(name: str, form: str) -> Callable[[avex.Measurement], str]:
+    return lambda run: format(run.facts[name], form)
 
 
-def _steps(run: avex.Measurement) -> str:
-    return f"{run.nit if run.success else run.status} ({run.facts['published_nit']})"
+def _printed_residual(run: avex.Measurement) -> str:
+    return ("misprint " if run.facts["misprint"] else "") + f"{run.facts['published_residual']:.4e}"
 
 
-def _seconds(run: avex.Measurement) -> str:
-    return f"{run.seconds:.4f} ({run.facts['published_seconds']:.4f})"
-
-
-def _residual(run: avex.Measurement) -> str:
-    mark = " misprint" if run.facts["misprint"] else ""
-    return f"{run.residual:.4e} ({run.facts['published_residual']:.4e}{mark})".replace("e-0", "e-")
+_RESULTS: dict[str, Callable[[avex.Measurement], str]] = {
+    "IT": lambda run: str(run.nit if run.success else run.status),
+    "IT, paper": _printed("published_nit", "d"),
+    "CPU": lambda run: f"{run.seconds:.4f}",
+    "CPU, paper": _printed("published_seconds", ".4f"),
+    "RES": lambda run: f"{run.residual:.4e}",
+    "RES, paper": _printed_residual,
+}
 
 
 def _table(
