@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import Self
 
+from avex.linalg.threads import LARGE, products
+
 Vector: TypeAlias = NDArray[Any]
 # A NumPy array, a SciPy CSR array, a LinearOperator or a DistributedMatrix.
 Matrix: TypeAlias = Any
@@ -43,7 +45,8 @@ class Space:
 
     def norm(self, vector: Vector) -> float:
         """The Euclidean norm, free of overflow and underflow."""
-        squares = self.sum(np.vdot(vector, vector).real)
+        long = vector.size >= LARGE and vector.ndim == 1 and vector.dtype == float
+        squares = self.sum(products(vector[None], vector)[0] if long else np.vdot(vector, vector).real)
         if 1e-280 < squares < 1e280:
             return math.sqrt(squares)
         peak = float(np.abs(vector).max(initial=0.0))

@@ -12,6 +12,7 @@ from scipy.linalg.lapack import dposv
 
 from avex.equation import Equation
 from avex.linalg.backend import Space, Vector
+from avex.linalg.threads import combination, products
 from avex.methods.picard import Picard
 from avex.parameters import count, flag
 from avex.protocols import Iteration, OuterMethod, Steps
@@ -84,18 +85,18 @@ class _Memory:
             return None
         df *= 1 / length
         dg *= 1 / length
-        products = self._space.sum(np.append(self._dF[:used] @ df, df @ f))
-        self._gram[slot, :used] = self._gram[:used, slot] = products[:used]
+        inner = self._space.sum(np.append(products(self._dF[:used], df), products(df[None], f)))
+        self._gram[slot, :used] = self._gram[:used, slot] = inner[:used]
         self._gram[slot, slot] += _RIDGE
         # f moved by length * df, which updates the other overlaps without a second pass over dF.
-        self._overlaps[:used] += length * products[:used]
-        self._overlaps[slot] = products[used]
+        self._overlaps[:used] += length * inner[:used]
+        self._overlaps[slot] = inner[used]
         self._count += 1
         _, weights, info = dposv(self._gram[:used, :used], self._overlaps[:used])
         if info != 0:
             self.clear()
             return None
-        mixed = weights @ self._dG[:used]
+        mixed = combination(weights, self._dG[:used])
         return np.asarray(np.subtract(g, mixed, out=mixed).view(image.dtype))
 
 
