@@ -11,7 +11,7 @@ from avex.equation import Equation
 from avex.errors import AvexError, InputError, MissingExtraError, PluginError, SingularError, UnsupportedError
 from avex.lcp.modulus import ModulusForm, lcp_to_gave
 from avex.lcp.solver import LCPResult, PreparedLCP, prepare_lcp, solve_lcp
-from avex.linalg.backend import Matrix, Sweep, Vector
+from avex.linalg.backend import DistributedMatrix, Matrix, Space, Sweep, Vector
 from avex.methods.anderson import Anderson
 from avex.methods.auto import Auto
 from avex.methods.douglas_rachford import DouglasRachford
@@ -98,6 +98,7 @@ __all__ = [
     "Case",
     "Chebyshev",
     "Diagnosis",
+    "DistributedMatrix",
     "Divergence",
     "DouglasRachford",
     "Equation",
@@ -137,6 +138,7 @@ __all__ = [
     "SORLike",
     "SingularError",
     "Solver",
+    "Space",
     "Stage",
     "Stagnation",
     "Status",

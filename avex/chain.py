@@ -16,12 +16,16 @@ from avex.stopping import may_read_clock
 
 
 class Link(NamedTuple):
-    """What runs, why, how to set it up, and when to abandon it. None leaves that to the iteration."""
+    """What runs, why, how to set it up, and when to abandon it. None leaves that to the iteration.
+
+    `advice` goes into the message if the whole chain fails.
+    """
 
     name: str
     reason: str
     prepare: Callable[[], Iteration]
     give_up: RuleLike | None = None
+    advice: str = ""
 
 
 class Chain:
@@ -59,7 +63,8 @@ class Chain:
             if ledger.out_of_time():
                 raise GiveUp(Status.TIME_LIMIT, "the time limit was reached")
         status = failures[0] if len(set(failures)) == 1 else Status.STALLED
-        raise GiveUp(status, "every method of the chain gave up")
+        advice = filter(None, dict.fromkeys(link.advice for link in self._links))
+        raise GiveUp(status, "; ".join(["every method of the chain gave up", *advice]))
 
 
 def watched(iteration: Iteration, run: Run, rule: RuleLike | None) -> Steps:

@@ -104,8 +104,11 @@ def drive(
     callback: Callback | None,
 ) -> Result:
     """Step until something ends the run. `export` turns an iterate into a new vector of the user's kind."""
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function of the iterate, not {callback!r}")
+    space = run._ledger.space
+    if not space.all(callback is None):
+        if not space.all(callback is None or callable(callback)):
+            raise InputError(f"callback must be a function of the iterate, not {callback!r}")
+        callback = (lambda _: None) if callback is None else callback  # Another process has one.
     history: list[float] = []
     try:
         status, cause = _loop(iteration, run, limits, history, export, callback)

@@ -1,7 +1,6 @@
 """The errors that avex raises. All derive from `AvexError`."""
 
 import importlib
-import importlib.util
 from functools import cache
 from typing import Any
 
@@ -32,11 +31,12 @@ class SingularError(AvexError):
 
 @cache
 def is_installed(package: str) -> bool:
-    """Look for an optional package without paying for its import."""
+    """Whether an optional package is there and works."""
     try:
-        return importlib.util.find_spec(package) is not None
-    except (ImportError, ValueError):
+        importlib.import_module(package)
+    except ImportError:
         return False
+    return True
 
 
 def import_extra(module: str, extra: str, purpose: str) -> Any:

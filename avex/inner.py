@@ -59,9 +59,8 @@ class InnerSolver:
         """Sweep `s += M^-1 (right_side - matrix @ s)` from zero, at least once."""
         started = perf_counter()
         solution = self._checked_sweep(right_side, ledger)
-        if self._residual is None:
+        if self._residual is None or (cap := iteration_cap(self._rule, ledger.steps)) <= 1:
             return solution
-        cap = iteration_cap(self._rule, ledger.steps)
         solution = np.array(solution, dtype=np.result_type(solution, right_side))
         space, sweeps = self._space, 1
         reference = space.norm(right_side)

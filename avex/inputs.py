@@ -2,6 +2,8 @@
 
 import math
 import numbers
+import re
+import zlib
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from avex import registry
 from avex.errors import InputError
-from avex.linalg.backend import SERIAL, DistributedMatrix, Matrix, Vector, local_size
+from avex.linalg.backend import SERIAL, DistributedMatrix, Matrix, Space, Vector, local_size, space_of
 from avex.linalg.matrices import for_any_field
 
 
@@ -74,6 +76,22 @@ def _as_distributed(value: Any, name: str) -> DistributedMatrix | None:
         return None
     matrix: DistributedMatrix = registry.load("backends", package)(value, name)
     return matrix
+
+
+def wrapped(value: Any, name: str) -> Any:
+    """A back end's matrix as a `DistributedMatrix`; anything else as it is."""
+    distributed = _as_distributed(value, name)
+    return value if distributed is None else distributed
+
+
+def check_agreement(space: Space, *settings: Any) -> None:
+    """Processes that were given different settings would part ways, and wait for each other for ever."""
+    if space is not SERIAL:
+        digest = zlib.crc32(re.sub(r"0x\w+", "", repr(settings)).encode())
+        if space.max(digest) != -space.max(-digest):
+            raise InputError(
+                "the solver, its limits and the arguments given must be the same on every process"
+            )
 
 
 def check_finite(values: Any, name: str) -> float:
@@ -151,7 +169,7 @@ def as_coefficient(value: Any, name: str, matrix: Matrix) -> tuple[Any, float]:
         value = value if sp.issparse(value) else as_array(value, name)
         if value.shape in ((), (1,), (1, 1)):
             scalar = as_array(value.toarray() if sp.issparse(value) else value, name).reshape(())
-            return scalar, check_finite(scalar, name)
+            return scalar, space_of(matrix).together(lambda: check_finite(scalar, name))
         if len(value.shape) == 1 or 1 in value.shape:
             diagonal = as_vector(value, name, matrix)
             return diagonal, SERIAL.norm(diagonal)

@@ -11,8 +11,8 @@ from avex.driver import Callback, Limits, drive, prepare_method
 from avex.equation import Equation, checked_equation, is_complex, kinds_of, residual_function, trusted_norm
 from avex.errors import InputError
 from avex.inner import default_splitting
-from avex.inputs import as_vector
-from avex.linalg.backend import DistributedMatrix, Matrix, Vector
+from avex.inputs import as_vector, check_agreement, wrapped
+from avex.linalg.backend import DistributedMatrix, Matrix, Vector, space_of
 from avex.methods.auto import Auto
 from avex.parameters import check_number, check_support, describe
 from avex.protocols import InnerSplitting, OuterMethod, RuleLike
@@ -77,6 +77,7 @@ class PreparedSolver:
     """A solver bound to A and B. It keeps its factorizations, and threads may share it."""
 
     def __init__(self, solver: Solver, equation: Equation, *, eager: bool = True) -> None:
+        check_same_solver(solver, equation.A)
         check_support(solver.method, **kinds_of(equation))
         self._solver = solver
         self._equation = equation
@@ -135,6 +136,7 @@ def exporter(matrix: Matrix) -> Any:
 
 def _checked_vectors(equation: Equation, b: Any, x0: Any) -> tuple[Vector, Vector | None]:
     """`b` and `x0`, both complex if anything is."""
+    check_agreement(equation.space, x0 is None)
     right_side = as_vector(b, "b", equation.A)
     start = None if x0 is None else as_vector(x0, "x0", equation.A)
     if is_complex(equation) or any(v is not None and v.dtype.kind == "c" for v in (right_side, start)):
@@ -153,6 +155,16 @@ def stop_rule(rtol: float, atol: float, maxiter: int | None, time_limit: float |
         check_number("time_limit", time_limit, zero=True)
         rules.append(TimeLimit(time_limit))
     return AnyOf.of(*rules) if len(rules) > 1 else rules[0]
+
+
+def solver_for(matrix: Any, method: Any, splitting: Any, *limits: Any) -> Solver:
+    """The solver of a one-call solve. If one process was given a bad argument, all raise."""
+    return space_of(matrix).together(lambda: Solver(method, splitting, stop_rule(*limits)))
+
+
+def check_same_solver(solver: Solver, matrix: Matrix) -> None:
+    if isinstance(matrix, DistributedMatrix):
+        check_agreement(matrix.space, solver_name(solver, matrix), solver.stop, solver.inner_stop)
 
 
 def solve(
@@ -189,5 +201,6 @@ def solve(
     Raises:
         InputError: An argument cannot be used.
     """
-    solver = Solver(method, splitting, stop_rule(rtol, atol, maxiter, time_limit))
-    return solver.solve(A, b, B, x0=x0, callback=callback)
+    matrix = wrapped(A, "A")
+    solver = solver_for(matrix, method, splitting, rtol, atol, maxiter, time_limit)
+    return solver.solve(matrix, b, B, x0=x0, callback=callback)

@@ -111,7 +111,7 @@ def _without_factors(problem: Complementarity, cost: Cost) -> Iterator[Link]:
 def _beyond_factors(problem: Complementarity, omega: Any) -> Iterator[Link]:
     reason = "a factorization would cost too much"
     modulus = partial(through_gave, problem, Anderson(), Iterative(1e-2), omega)
-    yield Link("Modulus(Anderson) + Iterative", reason, modulus, _WARM_UP)
+    yield Link("Modulus(Anderson) + Iterative", reason, modulus, _WARM_UP, Iterative().advice)
     yield _active_set(problem, Stagnation(window=30, factor=0.5), Iterative())
     yield _relaxation(problem)
     yield Link("Modulus(Anderson) + Iterative", "the active sets did not settle", modulus, _PATIENT)

@@ -11,6 +11,7 @@ import numpy as np
 
 from avex.chain import Chain
 from avex.driver import Callback, Limits, drive, guarded
+from avex.inputs import check_agreement, wrapped
 from avex.lcp.modulus import given_weights
 from avex.lcp.plan import plan, through_gave
 from avex.lcp.problem import Complementarity, checked_problem, real_vector
@@ -19,7 +20,7 @@ from avex.methods.auto import Auto
 from avex.protocols import InnerSplitting, Iteration, OuterMethod, Steps
 from avex.result import GiveUp, Interrupted, Result, Status
 from avex.run import Ledger, Run
-from avex.solver import Solver, exporter, solver_name, stop_rule
+from avex.solver import Solver, check_same_solver, exporter, solver_for, solver_name
 from avex.stopping import DEFAULT_RTOL, tolerance_of
 
 
@@ -38,6 +39,7 @@ class PreparedLCP:
     """A solver bound to M and the bounds, from `prepare_lcp`. Threads may share it."""
 
     def __init__(self, problem: Complementarity, solver: Solver, omega: Any, repeated: bool) -> None:
+        check_same_solver(solver, problem.M)
         self._arguments = problem, solver, omega, repeated
         self._problem, self._stop = problem, solver.stop
         self._limits = Limits.of(solver.stop, solver.method)
@@ -57,6 +59,7 @@ class PreparedLCP:
 
     def _solve(self, q: Any, z0: Any, callback: Callback | None, started: float) -> LCPResult:
         problem, export = self._problem, exporter(self._problem.M)
+        check_agreement(problem.space, z0 is None)
         vector = real_vector(q, "q", problem.M)
         guesses = [np.zeros(len(vector))] + ([] if z0 is None else [real_vector(z0, "z0", problem.M)])
         reference = problem.space.norm(vector)
@@ -131,8 +134,9 @@ def solve_lcp(
         An `LCPResult`. Its status is `no_solution` only with a proof.
     """
     started = perf_counter()
-    solver = Solver(method, splitting, stop_rule(rtol, atol, maxiter, time_limit))
-    return PreparedLCP(checked_problem(M, lower, upper), solver, omega, False)._solve(
+    matrix = wrapped(M, "M")
+    solver = solver_for(matrix, method, splitting, rtol, atol, maxiter, time_limit)
+    return PreparedLCP(checked_problem(matrix, lower, upper), solver, omega, False)._solve(
         q, z0, callback, started
     )
 
@@ -151,5 +155,6 @@ def prepare_lcp(
     time_limit: float | None = None,
 ) -> PreparedLCP:
     """Factor once, to solve for many `q`. The arguments are those of `solve_lcp`. M is not copied."""
-    solver = Solver(method, splitting, stop_rule(rtol, atol, maxiter, time_limit))
-    return PreparedLCP(checked_problem(M, lower, upper), solver, omega, True)
+    matrix = wrapped(M, "M")
+    solver = solver_for(matrix, method, splitting, rtol, atol, maxiter, time_limit)
+    return PreparedLCP(checked_problem(matrix, lower, upper), solver, omega, True)

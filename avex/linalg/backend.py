@@ -58,7 +58,7 @@ class Space:
 
     def all(self, mask: Any) -> bool:
         """Whether every entry is true, on every process."""
-        return not self.max(0.0 if np.all(mask) else 1.0)
+        return not self.max(0.0 if mask is True or np.all(mask) else 1.0)
 
 
 SERIAL = Space()

@@ -170,6 +170,8 @@ class _Plan(OuterMethod):
 class _Dense(OuterMethod):
     method: OuterMethod
 
+    unsupported: ClassVar[tuple[str, ...]] = ("distributed",)
+
     @property
     def ends_by_itself(self) -> bool:
         return bool(getattr(self.method, "ends_by_itself", False))

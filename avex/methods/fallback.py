@@ -47,7 +47,8 @@ def link_of(stage: Stage, equation: Equation) -> Link:
         equation = attrs.evolve(equation, splitting=splitting, inner_stop=inner_stop)
     name = " + ".join(describe(part) for part in (stage.method, equation.splitting) if part is not None)
     rule = stage.give_up or (None if getattr(stage.method, "ends_by_itself", False) else _WATCH)
-    return Link(name, stage.reason, partial(prepare_method, stage.method, equation), rule)
+    advice = getattr(equation.splitting, "advice", "")
+    return Link(name, stage.reason, partial(prepare_method, stage.method, equation), rule, advice)
 
 
 def chain_of(stages: Iterable[Stage], equation: Equation) -> Chain:

@@ -34,10 +34,21 @@ class Iterative(InnerSplitting):
 
     exact: ClassVar[bool] = True
 
+    @property
+    def advice(self) -> str:
+        factoring = 'splitting="lu" factors the matrix whatever that costs'
+        return (
+            factoring
+            if is_installed("pyamg")
+            else f"`python -m pip install pyamg` adds multigrid, and {factoring}"
+        )
+
     def prepare(self, matrix: Matrix) -> Sweep:
         preconditioner = approximate_inverse(matrix)
         if preconditioner is None and dominance(matrix) <= ROUGHLY_DOMINANT:
             preconditioner = Chebyshev(8)
         if preconditioner is None and not isinstance(matrix, DistributedMatrix):
             preconditioner = ILU(1e-2, 3)
+        elif preconditioner is None and matrix.space.all(matrix.diagonal() != 0):
+            preconditioner = AMG()
         return Krylov(preconditioner, rtol=self.rtol, maxiter=30).prepare(matrix)

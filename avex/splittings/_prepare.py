@@ -27,9 +27,9 @@ def prepare_sweep(splitting: InnerSplitting, matrix: Matrix) -> Sweep:
             # What SciPy raises when a user's own factorization fails.
             if isinstance(error, (np.linalg.LinAlgError, RuntimeError)) and "singular" in str(error).lower():
                 raise SingularError(f"{describe(splitting)} met a singular matrix") from error
-            if distributed:
-                message = f"{describe(splitting)} cannot run on a distributed matrix: {error}"
-                raise UnsupportedError(message) from error
+            if distributed or is_operator(matrix):
+                kind = "a distributed matrix" if distributed else "a LinearOperator"
+                raise UnsupportedError(f"{describe(splitting)} cannot run on {kind}: {error}") from error
             raise
 
     sweep: Sweep = space_of(matrix).together(prepare)

@@ -1,1 +1,58 @@
-"""x"""
+"""Conformance checks for the authors of splittings, methods and stopping rules.
+
+`check_splitting(Mine())` runs them all. Under pytest, each can be a test of its own:
+
+    @pytest.mark.parametrize("check", avex.testing.splitting_checks(Mine()), ids=str)
+    def test_conformance(check):
+        check()
+
+Kinds of problem that a part lists in `unsupported` are left out, and so are the checks named in `skip`.
+"""
+
+from collections.abc import Collection
+
+from avex.protocols import InnerSplitting, OuterMethod, RuleLike
+from avex.registry import as_method, as_rule, as_splitting
+from avex.testing import _methods, _rules, _splittings
+from avex.testing._checks import Check, ConformanceError, bind, run_all
+
+__all__ = [
+    "Check",
+    "ConformanceError",
+    "check_method",
+    "check_splitting",
+    "check_stopping_rule",
+    "method_checks",
+    "splitting_checks",
+    "stopping_rule_checks",
+]
+
+
+def splitting_checks(splitting: InnerSplitting | str, *, skip: Collection[str] = ()) -> list[Check]:
+    """The checks of a splitting, to call one by one."""
+    return bind(_splittings.CHECKS, as_splitting(splitting), skip)
+
+
+def method_checks(method: OuterMethod | str, *, skip: Collection[str] = ()) -> list[Check]:
+    """The checks of an outer method, to call one by one."""
+    return bind(_methods.CHECKS, as_method(method), skip)
+
+
+def stopping_rule_checks(rule: RuleLike | str, *, skip: Collection[str] = ()) -> list[Check]:
+    """The checks of a stopping rule, to call one by one."""
+    return bind(_rules.CHECKS, as_rule(rule), skip)
+
+
+def check_splitting(splitting: InnerSplitting | str, *, skip: Collection[str] = ()) -> None:
+    """Run every check of a splitting. Raises `ConformanceError` with all that is to be fixed."""
+    run_all(splitting_checks(splitting, skip=skip))
+
+
+def check_method(method: OuterMethod | str, *, skip: Collection[str] = ()) -> None:
+    """Run every check of an outer method. Raises `ConformanceError` with all that is to be fixed."""
+    run_all(method_checks(method, skip=skip))
+
+
+def check_stopping_rule(rule: RuleLike | str, *, skip: Collection[str] = ()) -> None:
+    """Run every check of a stopping rule. Raises `ConformanceError` with all that is to be fixed."""
+    run_all(stopping_rule_checks(rule, skip=skip))
