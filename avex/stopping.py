@@ -21,6 +21,7 @@ class RelativeResidual(StoppingRule):
     rtol: float = attrs.field(default=DEFAULT_RTOL, validator=number(zero=True))
 
     def tolerance(self, reference_norm: float) -> float:
+        """The largest residual norm that is accepted."""
         return self.rtol * reference_norm
 
     def check(self, progress: Progress) -> Status | None:
@@ -34,6 +35,7 @@ class AbsoluteResidual(StoppingRule):
     atol: float = attrs.field(default=1e-8, validator=number(zero=True))
 
     def tolerance(self, reference_norm: float) -> float:
+        """The largest residual norm that is accepted."""
         return self.atol
 
     def check(self, progress: Progress) -> Status | None:

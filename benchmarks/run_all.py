@@ -18,8 +18,9 @@ def hardware() -> str:
     model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     packages = ("numpy", "scipy", "numba", "pyamg", "piqp", "osqp", "quantecon")
+    processor = model[1] if model else platform.machine()
     return (
-        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()}.\n"
+        f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()}.\n"
         f"Python {platform.python_version()}, {', '.join(f'{name} {version(name)}' for name in packages)}.\n"
     )
 

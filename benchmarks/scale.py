@@ -1,5 +1,6 @@
 """Time and memory from 10^5 to 10^7 unknowns, and the overhead on tiny problems."""
 
+import compileall
 import json
 import resource
 import statistics
@@ -110,7 +111,11 @@ def overhead_table() -> avex.Table:
         ]
         for name, (seconds, _) in zip(("prepared solve, n=10", "avex.solve, n=10"), ours, strict=True)
     ]
-    script = "from time import perf_counter as t; a=t(); import scipy.sparse.linalg; b=t(); import avex; print([b-a, t()-b])"
+    script = (
+        "from time import perf_counter as now; start = now(); import scipy.sparse.linalg; "
+        "middle = now(); import avex; print([middle - start, now() - middle])"
+    )
+    compileall.compile_dir(avex.__path__[0], quiet=1)  # As an installer does.
     runs = [json.loads(subprocess.check_output([sys.executable, "-c", script])) for _ in range(9)]
     base, extra = np.median(runs, axis=0)
     rows.append(

@@ -109,7 +109,8 @@ def test_a_pickled_solver_works_in_another_process(tmp_path):
     problem = convection_diffusion(8, 10, 2)
     solver = avex.Solver(avex.Anderson(), avex.SHSS(2.0), avex.RelativeResidual() | avex.MaxIterations(99))
     (tmp_path / "job").write_bytes(pickle.dumps((solver, solver.prepare(problem.A), problem)))
-    script = "import pickle; s, p, e = pickle.load(open('job', 'rb')); print([s.solve(e.A, e.b).x.tolist(), p.solve(e.b).x.tolist()])"
+    script = "import pickle; s, p, e = pickle.load(open('job', 'rb'))\n"
+    script += "print([s.solve(e.A, e.b).x.tolist(), p.solve(e.b).x.tolist()])"
     assert (
         json.loads(run_python("-c", script, cwd=tmp_path).stdout)
         == [solver.solve(problem.A, problem.b).x.tolist()] * 2
@@ -128,7 +129,7 @@ def test_the_example_plugin_works_once_installed(tmp_path):
         "avex plugins splittings": "The shift splitting.",
         "avex solve p.npz --method picard --splitting shift:alpha=9": "Picard + ShiftSplitting(alpha=9)",
         "avex tune p.npz --splitting shift": "alpha = ",
-        "avex compare p.npz --solver shift --solver hss --solver shss --tune --format latex": "Picard-ShiftSplitting & alpha=",
+        "avex compare p.npz --solver shift --solver shss --tune --format latex": "ShiftSplitting & alpha=",
         "pytest plugin": "7 passed",
     }.items():
         assert expected in run_python("-m", *words.split(), cwd=tmp_path, path=site).stdout

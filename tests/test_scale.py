@@ -47,7 +47,7 @@ def test_the_cost_of_factors_is_foreseen_whatever_the_numbering():
     [
         ("convection-diffusion:m=460,q=10,p=0", "Chebyshev"),
         ("convection-diffusion:m=300,q=10,p=-1", "AMG"),
-        ("convection-diffusion-3d:m=25", "Chebyshev"),
+        ("convection-diffusion-3d:m=40", "Chebyshev"),
     ],
 )
 def test_large_equations_are_not_factored(no_large_factors, family, splitting):
@@ -55,6 +55,14 @@ def test_large_equations_are_not_factored(no_large_factors, family, splitting):
     result = avex.solve(problem.A, problem.b)
     assert_solved(result, problem.A, problem.b)
     assert result.method.endswith(splitting) and result.nit < 40
+
+
+def test_a_strong_diagonal_needs_no_dominance(no_large_factors):
+    rng, n = np.random.default_rng(0), 5000
+    entries = rng.standard_normal(5 * n), rng.integers(n, size=(2, 5 * n))
+    A, b = sp.coo_array(entries, shape=(n, n)) + 6 * sp.eye_array(n), rng.standard_normal(n)
+    A += sp.coo_array(([20.0], ([0], [1])), shape=(n, n))
+    assert_solved(avex.solve(A, b), A, b)
 
 
 def test_complex_data_is_not_factored(no_large_factors):
@@ -78,6 +86,7 @@ def test_large_complementarity_problems_are_not_factored(no_large_factors, famil
 
 def test_the_later_stages_need_no_factors_either(no_large_factors, monkeypatch):
     monkeypatch.setattr(cost, "_AFFORDABLE", 0)
+    monkeypatch.setattr(cost, "_ALWAYS_AFFORDABLE", 0)
     A, rng = convection_diffusion_3d(14, q=200).A, np.random.default_rng(0)
     x = rng.standard_normal(A.shape[0])
     result = avex.solve(A, A @ x - abs(x))
@@ -90,8 +99,8 @@ def test_the_later_stages_need_no_factors_either(no_large_factors, monkeypatch):
 def test_without_extras_problems_are_still_solved_and_errors_say_what_to_install():
     script = """
 import avex, numpy as np, pytest
-for spec in ("convection-diffusion:m=20,q=100", "convection-diffusion-3d:m=20,p=-1", "convection-diffusion-3d:m=55,p=-1"):
-    problem = avex.create("problems", spec)
+for spec in (":m=20,q=100", "-3d:m=20,p=-1", "-3d:m=55,p=-1"):
+    problem = avex.create("problems", "convection-diffusion" + spec)
     x = avex.solve(problem.A, problem.b).x
     assert np.linalg.norm(problem.A @ x - abs(x) - problem.b) <= 1e-8 * np.linalg.norm(problem.b), spec
 assert avex.solve_lcp(avex.create("problems", "convection-diffusion:m=80").A, np.sin(np.arange(6400))).success

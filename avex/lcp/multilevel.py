@@ -52,7 +52,10 @@ class Multilevel:
                 z, solved_size = _improved(grid, run, q, z), grid.size
             z = self._steps[level - 1].prolongation @ grid.clip(z)
         finest = self._grids[0]
-        yield from active_set_steps(finest, run, run.b, _smoothed(finest, run.b, z), Iterative())
+        z = _smoothed(finest, run.b, z)
+        if not run._cold and not run.evaluate(z).norm < run.point.norm:
+            z = run.x
+        yield from active_set_steps(finest, run, run.b, z, Iterative())
 
 
 def _smoothed(grid: Complementarity, q: Vector, z: Vector) -> Vector:

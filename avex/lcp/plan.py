@@ -79,15 +79,18 @@ def plan(problem: Complementarity, omega: Any, *, repeated: bool) -> Iterator[Li
         problem = _densified(problem)
     dense = isinstance(problem.M, np.ndarray)
     cost = factor_cost(problem.M)
-    if not dense and problem.size >= _GRIDS_FROM and not (repeated and cost is Cost.CHEAP):
-        yield from _without_factors(problem, cost)
     if cost is Cost.PROHIBITIVE:
+        yield from _without_factors(problem, cost)
         yield from _beyond_factors(problem, omega)
         return
     modulus = partial(through_gave, problem, Anderson(), None, omega)
-    if not dense or (repeated and problem.size > _PIVOT_FIRST):
-        reason = "one factorization serves every step"
-        yield Link("Modulus(Anderson)", reason, modulus, _PATIENT if repeated else _WARM_UP)
+    reason = "one factorization serves every step"
+    if repeated and (not dense or problem.size > _PIVOT_FIRST):
+        yield Link("Modulus(Anderson)", reason, modulus, _PATIENT)
+    if not dense and (problem.size >= _GRIDS_FROM or cost > Cost.CHEAP):
+        yield from _without_factors(problem, cost)
+    if not dense and not repeated:
+        yield Link("Modulus(Anderson)", reason, modulus, _WARM_UP)
     pivot_first = dense and problem.size <= _PIVOT_FIRST
     yield _active_set(problem, MaxIterations(10 if pivot_first else 30))
     reason = "the active sets did not settle"

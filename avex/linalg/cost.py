@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from avex.linalg.backend import DistributedMatrix, Matrix, space_of
 from avex.linalg.matrices import absolute_row_sums
 
-_ALWAYS_CHEAP = 2000
+_ALWAYS_CHEAP, _ALWAYS_AFFORDABLE = 2000, 10_000
 # Eliminating a separator of s unknowns takes about s^3 operations. Per entry of the matrix, that is m / 7
 # on an m by m grid and m^3 / 16 on an m by m by m one.
 _CHEAP_PER_ENTRY = 30
@@ -35,7 +35,7 @@ def factor_cost(matrix: Matrix) -> Cost:
         return Cost.AFFORDABLE if size**2 / 2 <= _AFFORDABLE else Cost.PROHIBITIVE
     if not sp.issparse(matrix) or (work := _separator(matrix) ** 3) <= _CHEAP_PER_ENTRY * matrix.nnz:
         return Cost.CHEAP
-    return Cost.AFFORDABLE if work <= _AFFORDABLE else Cost.PROHIBITIVE
+    return Cost.AFFORDABLE if work <= _AFFORDABLE or size <= _ALWAYS_AFFORDABLE else Cost.PROHIBITIVE
 
 
 def _separator(matrix: Matrix) -> int:

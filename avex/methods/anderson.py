@@ -1,4 +1,4 @@
-"""Anderson acceleration (Anderson 1965; in the form of Walker and Ni 2011) of another method's step G.
+"""Anderson acceleration of another method's step G.
 
 With f = G(x) - x, it finds the weights c that minimize ||f - dF c|| over the last differences dF, and moves
 to G(x) - dG c. The weights are real even for complex data, since |x| is not complex-linear.

@@ -27,6 +27,8 @@ from avex.proofs.search import MAX_SIZE
 from avex.protocols import Iteration, OuterMethod, Steps
 from avex.run import Run
 from avex.splittings._iterative import Iterative, approximate_inverse
+from avex.splittings.jacobi import Jacobi
+from avex.splittings.krylov import Krylov
 from avex.splittings.lu import ExactLU
 from avex.stopping import Divergence, MaxIterations, Stagnation
 
@@ -43,6 +45,7 @@ _LARGE_DEPTH = 4
 _BRIEF = Stagnation(window=3, factor=0.5)
 _IMPATIENT = Divergence(1e6) | Stagnation(window=8, factor=0.5)
 _WATCHFUL = Divergence(1e8) | Stagnation(window=20, factor=0.5)
+_TOLERANT = Divergence(1e8) | Stagnation(window=50, factor=0.5)
 # On a convection problem the residual can rise for hundreds of steps while a front crosses the grid.
 _PATIENT = Divergence(1e12) | Stagnation(window=300, factor=0.9) | MaxIterations(5000)
 _NEWTON_WATCH = Stagnation(window=15, factor=0.9) | MaxIterations(200)
@@ -65,12 +68,13 @@ class Auto(OuterMethod):
 
 def _plan(equation: Equation) -> Iterator[Link]:
     cost = factor_cost(equation.A) if equation.splitting is None else Cost.CHEAP
-    if cost > Cost.CHEAP:
-        yield from _links(_linear_time_stages(equation), equation)
+    linear = _links(_linear_time_stages(equation) if cost > Cost.CHEAP else (), equation)
+    yield from itertools.islice(linear, 1)
     if cost is Cost.PROHIBITIVE:
         equation = attrs.evolve(equation, splitting=Iterative())
     local = _links(_local_stages(equation), equation)
     yield next(local)
+    yield from linear
     # A proof must be about the user's own numbers, so it stands outside any scaling.
     provable = is_stored(equation) and not is_complex(equation)
     system_of = partial(_pair_system, equation)
@@ -103,10 +107,18 @@ def _linear_time_stages(equation: Equation) -> Iterator[Stage]:
     """One sweep of an approximate inverse in each step, where a factorization would cost more."""
     shift, shift_first = damping_shift(equation)
     shift = shift if shift_first else 0.0
-    if (splitting := approximate_inverse(equation.A, shift)) is not None:
-        reason = "a factorization would cost more than sweeps whose time is linear in the size"
-        method = Anderson(Picard(shift), depth=_LARGE_DEPTH)
-        yield Stage(method, splitting, inner_stop=ONE_SWEEP, give_up=_WATCHFUL, reason=reason)
+    reason = "a factorization would cost more than sweeps whose time is linear in the size"
+    stage = partial(Stage, inner_stop=ONE_SWEEP, reason=reason)
+    mixing = Anderson(Picard(shift), depth=_LARGE_DEPTH)
+    if (splitting := approximate_inverse(equation.A, shift)) is None:
+        if shift_first:
+            yield stage(mixing, Krylov(Jacobi(), rtol=1e-2, maxiter=10), give_up=_IMPATIENT)
+        return
+    yield stage(mixing, splitting, give_up=_TOLERANT)
+    yield stage(_FromDiagonal(Newton()), Iterative(), give_up=_BRIEF)
+    if shift_first:
+        yield stage(Picard(shift), splitting, give_up=_PATIENT)
+    yield stage(Newton(), Iterative(), give_up=_IMPATIENT)
 
 
 def _scaled_stages() -> Iterator[Stage]:
@@ -186,7 +198,9 @@ class _FromDiagonal(OuterMethod):
 
     method: OuterMethod
 
-    unsupported: ClassVar[tuple[str, ...]] = ("distributed",)
+    @property
+    def unsupported(self) -> tuple[str, ...]:
+        return tuple(getattr(self.method, "unsupported", ()))
 
     def prepare(self, equation: Equation) -> Iteration:
         iteration, diagonal = self.method.prepare(equation), equation.A.diagonal()

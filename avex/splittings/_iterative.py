@@ -5,16 +5,19 @@ from typing import Any, ClassVar
 import attrs
 
 from avex.errors import is_installed
-from avex.linalg.backend import DistributedMatrix, Matrix, Sweep
+from avex.linalg.backend import DistributedMatrix, Matrix, Sweep, space_of
 from avex.linalg.cost import dominance
 from avex.protocols import InnerSplitting
 from avex.splittings.amg import AMG
 from avex.splittings.chebyshev import Chebyshev
 from avex.splittings.ilu import ILU
+from avex.splittings.jacobi import Jacobi
 from avex.splittings.krylov import Krylov
 
 # Limits of `dominance`: for a few Jacobi sweeps to be a good inverse, and for them to be a smoother.
 STRONGLY_DOMINANT, ROUGHLY_DOMINANT = 0.92, 2.0
+# The time of SuperLU's incomplete factorization grows faster than the size.
+_ILU_UP_TO = 30_000
 
 
 def approximate_inverse(matrix: Matrix, shift: Any = 0.0) -> InnerSplitting | None:
@@ -44,11 +47,16 @@ class Iterative(InnerSplitting):
         )
 
     def prepare(self, matrix: Matrix) -> Sweep:
-        preconditioner = approximate_inverse(matrix)
-        if preconditioner is None and dominance(matrix) <= ROUGHLY_DOMINANT:
-            preconditioner = Chebyshev(8)
-        if preconditioner is None and not isinstance(matrix, DistributedMatrix):
-            preconditioner = ILU(1e-2, 3)
-        elif preconditioner is None and matrix.space.all(matrix.diagonal() != 0):
-            preconditioner = AMG()
+        preconditioner = approximate_inverse(matrix) or _rough_inverse(matrix)
         return Krylov(preconditioner, rtol=self.rtol, maxiter=30).prepare(matrix)
+
+
+def _rough_inverse(matrix: Matrix) -> InnerSplitting | None:
+    distributed = isinstance(matrix, DistributedMatrix)
+    if dominance(matrix) <= ROUGHLY_DOMINANT:
+        return Chebyshev(8)
+    if not distributed and matrix.shape[0] <= _ILU_UP_TO:
+        return ILU(1e-2, 3)
+    if not space_of(matrix).all(matrix.diagonal() != 0):
+        return None
+    return AMG() if distributed else Jacobi()
