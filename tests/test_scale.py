@@ -11,6 +11,7 @@ import avex
 from avex.families import convection_diffusion_3d
 from avex.linalg import cost, factor
 from avex.linalg.cost import Cost, factor_cost
+from avex.methods import auto
 from avex_paper import convection_diffusion
 
 WITHOUT_EXTRAS = "import sys; sys.modules.update(dict.fromkeys(['numba', 'pyamg', 'h5py', 'matplotlib']))\n"
@@ -87,6 +88,7 @@ def test_large_complementarity_problems_are_not_factored(no_large_factors, famil
 def test_the_later_stages_need_no_factors_either(no_large_factors, monkeypatch):
     monkeypatch.setattr(cost, "_AFFORDABLE", 0)
     monkeypatch.setattr(cost, "_ALWAYS_AFFORDABLE", 0)
+    monkeypatch.setattr(auto, "_linear_time_stages", lambda _: ())
     A, rng = convection_diffusion_3d(14, q=200).A, np.random.default_rng(0)
     x = rng.standard_normal(A.shape[0])
     result = avex.solve(A, A @ x - abs(x))
