@@ -2,6 +2,7 @@
 
 import csv
 import statistics
+from bisect import bisect_left
 from collections.abc import Iterator
 from functools import partial
 
@@ -20,21 +21,35 @@ SIDE = 300
 OSQP_SECONDS = 40
 
 
-def with_piqp(M: avex.Matrix, q: avex.Vector, eps: float) -> avex.Vector:
+def with_piqp(M: avex.Matrix, q: avex.Vector, steps: int) -> avex.Vector:
     solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = eps
+    solver.settings.max_iter = steps
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-14
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 0.0
     solver.setup(P=sp.csc_matrix(M), c=q, x_l=np.zeros(len(q)))
     solver.solve()
     return np.maximum(solver.result.x, 0)
 
 
-def with_osqp(M: avex.Matrix, q: avex.Vector) -> avex.Vector:
+def fewest_piqp_steps(M: avex.Matrix, q: avex.Vector) -> int:
+    """PIQP's own test measures something else, and can run on long after the residual is reached."""
+    return bisect_left(range(64), True, lo=1, key=lambda k: lcp_residual(M, q, with_piqp(M, q, k)) <= 1e-8)
+
+
+def with_osqp(M: avex.Matrix, q: avex.Vector, eps: float) -> avex.Vector:
     solver, bounds = osqp.OSQP(), (np.zeros(len(q)), np.full(len(q), np.inf))
-    options = {"eps_abs": 1e-8, "eps_rel": 0.0, "max_iter": 10**6, "time_limit": OSQP_SECONDS}
+    options = {"eps_abs": eps, "eps_rel": 0.0, "max_iter": 10**6, "time_limit": OSQP_SECONDS}
     identity = sp.identity(len(q), format="csc")
     solver.setup(sp.csc_matrix(M), q, identity, *bounds, polishing=True, verbose=False, **options)
     return np.maximum(solver.solve(raise_error=False).x, 0)
+
+
+def loosest_osqp_run(M: avex.Matrix, q: avex.Vector) -> tuple[float, avex.Vector]:
+    for eps in 10.0 ** -np.arange(1, 10):
+        seconds, z = timed(partial(with_osqp, M, q, eps))
+        if lcp_residual(M, q, z) <= 1e-8 or seconds >= OSQP_SECONDS:
+            break
+    return seconds, z
 
 
 def active_set_newton(M: avex.Matrix, q: avex.Vector) -> avex.Vector:
@@ -50,13 +65,10 @@ def qp_table() -> avex.Table:
     for shape in ("ball", "bumps"):
         M, q = obstacle(SIDE, shape)
         q = q / np.abs(q).max()  # The peers' tolerances are absolute.
-        # PIQP gets the loosest tolerance with which it reaches the residual.
-        tolerances = 10.0 ** -np.arange(4, 14)
-        eps = next(e for e in tolerances if lcp_residual(M, q, with_piqp(M, q, e)) <= 1e-8 or e < 2e-13)
         (peer, z), (ours, result) = race(
-            partial(with_piqp, M, q, eps), partial(avex.solve_lcp, M, q), repeats=3
+            partial(with_piqp, M, q, fewest_piqp_steps(M, q)), partial(avex.solve_lcp, M, q), repeats=3
         )
-        slow, rough = timed(partial(with_osqp, M, q))
+        slow, rough = loosest_osqp_run(M, q)
         runs = [(peer, z), (slow, rough), (ours, result.z)]
         cells = [f"{seconds:.2f} ({lcp_residual(M, q, found):.0e})" for seconds, found in runs]
         rows.append([shape, *cells, f"{min(peer, slow) / ours:.1f}"])
