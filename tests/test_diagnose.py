@@ -148,7 +148,7 @@ def test_estimates(p, q, unique, form):
 
 
 def test_a_factorization_proves_what_dominance_cannot():
-    rotations = sp.block_diag([[[0.1, 2], [-2, 0.1]]] * 400, format="csr")
+    rotations = sp.block_diag([sp.coo_array([[0.1, 2], [-2, 0.1]])] * 400, format="csr")
     assert avex.diagnose(rotations).conditions == {
         "smin(A) > smax(B)": True,
         "||A^-1 B|| < 1": True,

@@ -1,5 +1,6 @@
 """Matrix Market files. SciPy reads a large body that is known to be plain; any other is read line by line."""
 
+import inspect
 import io
 import itertools
 import re
@@ -110,8 +111,11 @@ def _read_plain(data: bytes, header: _Header) -> tuple[Vector, ...] | None:
     field = header.field if header.field in ("complex", "pattern") else "real"
     sizes = (*header.shape, header.entries) if header.sparse else (header.entries, 1)
     banner = f"%%MatrixMarket matrix {'coordinate' if header.sparse else 'array'} {field} general"
+    # SciPy has this option from 1.15, and warns without it from 1.18.
+    options = {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
+    stream = _Joined(f"{banner}\n{' '.join(map(str, sizes))}\n".encode(), data, header.end)
     try:
-        found = mmread(_Joined(f"{banner}\n{' '.join(map(str, sizes))}\n".encode(), data, header.end))
+        found = mmread(stream, **options)
     except (ValueError, OverflowError):
         return None
     columns = (found.row, found.col, found.data) if header.sparse else (found.ravel(),)
