@@ -1,6 +1,7 @@
 """The errors that avex raises. All derive from `AvexError`."""
 
 import importlib
+import re
 from functools import cache
 from typing import Any
 
@@ -29,11 +30,24 @@ class SingularError(AvexError):
     """A matrix cannot be inverted. A solver reports this as the status `singular`."""
 
 
+# An older release, installed for another project, counts as absent. PyAMG takes sparse arrays from 5.3.
+_OLDEST = {"pyamg": (5, 3)}
+
+
+def _import(module: str) -> Any:
+    package = module.partition(".")[0]
+    if package in _OLDEST:
+        version = importlib.import_module(package).__version__
+        if tuple(map(int, re.findall(r"\d+", version)[:2])) < _OLDEST[package]:
+            raise ImportError(f"{package} {version} is too old")
+    return importlib.import_module(module)
+
+
 @cache
 def is_installed(package: str) -> bool:
     """Whether an optional package is there and works."""
     try:
-        importlib.import_module(package)
+        _import(package)
     except ImportError:
         return False
     return True
@@ -42,10 +56,10 @@ def is_installed(package: str) -> bool:
 def import_extra(module: str, extra: str, purpose: str) -> Any:
     """Import an optional dependency, or say how to install it."""
     try:
-        return importlib.import_module(module)
+        return _import(module)
     except ImportError as error:
         package = module.partition(".")[0]
         raise MissingExtraError(
-            f"{purpose} needs {package}: run `python -m pip install {package}`, "
+            f"{purpose} needs {package} ({error}): run `python -m pip install -U {package}`, "
             f'or `python -m pip install ".[{extra}]"` in a clone of avex'
         ) from error

@@ -106,12 +106,26 @@ for spec in (":m=20,q=100", "-3d:m=20,p=-1", "-3d:m=55,p=-1"):
     x = avex.solve(problem.A, problem.b).x
     assert np.linalg.norm(problem.A @ x - abs(x) - problem.b) <= 1e-8 * np.linalg.norm(problem.b), spec
 assert avex.solve_lcp(avex.create("problems", "convection-diffusion:m=80").A, np.sin(np.arange(6400))).success
-with pytest.raises(avex.MissingExtraError, match="pip install pyamg"):
+with pytest.raises(avex.MissingExtraError, match="pip install -U pyamg"):
     avex.solve([[3]], [1], splitting="amg")
-with pytest.raises(avex.MissingExtraError, match="pip install matplotlib"):
+with pytest.raises(avex.MissingExtraError, match="pip install -U matplotlib"):
     avex.plot_histories(avex.solve([[3]], [1]))
 """
     run_python("-c", WITHOUT_EXTRAS + script)
+
+
+def test_a_pyamg_that_is_too_old_counts_as_absent():
+    script = """
+import sys, types
+sys.modules["pyamg"] = types.SimpleNamespace(__version__="5.2.1")
+import numpy as np, pytest, avex
+M, q = avex.create("problems", "convection-diffusion:m=80").A, np.sin(np.arange(6400))
+z = avex.solve_lcp(M, q).z
+assert np.linalg.norm(np.minimum(z, M @ z + q)) <= 1e-8 * np.linalg.norm(q)
+with pytest.raises(avex.MissingExtraError, match="5.2.1 is too old"):
+    avex.solve([[3]], [1], splitting="amg")
+"""
+    run_python("-c", script)
 
 
 def solve_large():

@@ -43,7 +43,7 @@ class Iterative(InnerSplitting):
         return (
             factoring
             if is_installed("pyamg")
-            else f"`python -m pip install pyamg` adds multigrid, and {factoring}"
+            else f"`python -m pip install -U pyamg` adds multigrid, and {factoring}"
         )
 
     def prepare(self, matrix: Matrix) -> Sweep:
