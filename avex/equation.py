@@ -117,7 +117,8 @@ def trusted_norm(equation: Equation, x: Vector, b: Vector, norm: float, toleranc
     """The residual norm to go by, given that the computed `norm` meets the tolerance.
 
     Cancellation can make the residual of a huge `x` look small. Where it might have, the residual is
-    computed again in extended precision.
+    computed again in extended precision, and the rounding error that this reveals is added as a margin: a
+    user's own check will make one of that size too.
     """
     space = equation.space
     noise = EPS * equation._magnitude * space.norm(x)
@@ -128,8 +129,8 @@ def trusted_norm(equation: Equation, x: Vector, b: Vector, norm: float, toleranc
     wide = x.astype(np.clongdouble if matrices.is_complex(x) else np.longdouble)
     image, bulk = extended_product(equation.A, wide)
     rest, rest_bulk = extended_product(B_matrix(equation), np.abs(wide))
-    accurate = np.abs(b - (image + rest)) + np.finfo(np.longdouble).eps * (bulk + rest_bulk)
-    return max(norm, SERIAL.norm(accurate.astype(float)))
+    rounding = np.abs(image + rest - equation.apply(x)) + np.finfo(np.longdouble).eps * (bulk + rest_bulk)
+    return max(norm, SERIAL.norm((np.abs(b - (image + rest)) + rounding).astype(float)))
 
 
 def extended_product(matrix: Matrix, wide: Vector) -> tuple[Vector, Vector]:

@@ -89,6 +89,17 @@ def test_cancellation_is_not_convergence(huge):
     assert not avex.solve(A, [0, 2], x0=x0, method="picard", maxiter=0).success
 
 
+@pytest.mark.parametrize(("atol", "success"), [(2.0**-24, False), (2.0**-22, True)])
+def test_success_leaves_room_for_rounding(atol, success):
+    # Beside 2^30, `small` rounds to 1. The true and the rounded residual are both 2^-25, of opposite signs.
+    huge, small, between = 2.0**30, 1 + 2.0**-24, 1 + 2.0**-25
+    options = {"rtol": 0, "atol": atol, "maxiter": 0}
+    equation = avex.solve([[1, 1], [0, 3]], [between, 2 * small], x0=[huge, small], **options)
+    M = sp.csr_array([[1, 1, -1], [0, 1, 0], [0, 0, 0]])
+    complementarity = avex.solve_lcp(M, [-between, -small, 0], z0=[huge, small, huge], **options)
+    assert equation.success is complementarity.success is success
+
+
 def test_a_method_cannot_claim_a_residual():
     class Liar:
         def prepare(self, equation):

@@ -59,7 +59,9 @@ class Complementarity:
         if norm <= tolerance and norm + (noise := self.noise(z)) > tolerance:
             if is_stored(self.M):
                 image, bulk = extended_product(self.M, z.astype(np.longdouble))
-                error = np.finfo(np.longdouble).eps * bulk * (norm > 0 or tolerance > 0)
+                # The rounding error just seen is a margin for the one in a user's own check.
+                error = np.abs(image + q - w) + np.finfo(np.longdouble).eps * bulk
+                error *= norm > 0 or tolerance > 0
                 worst = np.maximum(*(np.abs(self._residual(z, image + q + e)) for e in (error, -error)))
                 norm = max(norm, self.space.norm(worst.astype(float)))
             elif noise > 100 * EPS * self.space.norm(q):
