@@ -9,6 +9,7 @@ import scipy.io
 from helpers import easy_problem, lcp_residual, residual
 
 import avex
+from avex.io import reading
 
 OWN = """
 import attrs, avex
@@ -66,6 +67,13 @@ def answer(cli, *words, status=0):
 )
 def test_the_parts_of_a_problem_are_found(cli, words, coefficient):
     assert residual(A, b, np.array(answer(cli, "solve", *words.split())["x"]), coefficient) <= 1e-8
+
+
+def test_a_file_with_several_parts_is_read_once(cli, monkeypatch):
+    opened, contents = [], reading._contents
+    monkeypatch.setattr(reading, "_contents", lambda path: opened.append(path.name) or contents(path))
+    x = answer(cli, "solve", "gave.mat:A", "gave.mat:b", "--B", "gave.mat")["x"]
+    assert residual(A, b, np.array(x), B) <= 1e-8 and opened == ["gave.mat"]
 
 
 @pytest.mark.parametrize("suffix", ["mtx", "mat", "npy", "csv", "json"])

@@ -20,11 +20,11 @@ def read_parts(
     looked for in the matrix's file, and must be there unless it is `optional`.
     """
     parts: dict[str, Any] = {}
-    sources: dict[str, Source] = {}
+    sources: list[Source] = []
     for role, text in given.items():
         names = (role, *_OTHER_NAMES.get(role, ()))
         if text is None:
-            main = next(iter(sources.values()))
+            main = sources[0]
             if found := main.find(*names):
                 parts[role] = main.load(found)
             elif role not in optional:
@@ -34,6 +34,6 @@ def read_parts(
         elif sources and (number := number_or_none(text)) is not None and not Path(text).exists():
             parts[role] = number
         else:
-            sources[text] = sources.get(text) or Source(text, decimal)
-            parts[role] = sources[text].get(*names)
-    return parts, [source.path for source in sources.values()]
+            sources.append(Source(text, decimal, sources))
+            parts[role] = sources[-1].get(*names)
+    return parts, [source.path for source in sources]

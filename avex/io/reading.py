@@ -3,7 +3,7 @@
 import gzip
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -38,14 +38,18 @@ def read(source: PathLike, *, decimal: str | None = None) -> Any:
 
 
 class Source:
-    """The variables of `file` or `file:name`."""
+    """The variables of `file` or `file:name`. If one of `earlier` has read the file, that reading serves."""
 
-    def __init__(self, source: PathLike, decimal: str | None = None) -> None:
+    def __init__(self, source: PathLike, decimal: str | None, earlier: Sequence["Source"] = ()) -> None:
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
         self.path, self.name = split_source(source)
-        with self._naming_the_file():
-            self._variables = _variables(_contents(self.path), self.path.name.lower(), decimal)
+        same_file = [other for other in earlier if other.path == self.path]
+        if same_file:
+            self._variables: Variables = same_file[0]._variables
+        else:
+            with self._naming_the_file():
+                self._variables = _variables(_contents(self.path), self.path.name.lower(), decimal)
 
     def find(self, *names: str) -> str | None:
         """The variable with one of these names, at the top or in the struct that was named or is alone."""

@@ -29,9 +29,9 @@ def active_set_steps(
     `splitting` solves with the free block of a sparse M; None factors it.
     """
     M, visits = problem.M, collections.Counter[bytes]()
-    w, prepared_for = M @ z + q, None
+    prepared_for = None
     while True:
-        guess = z - w / problem.weights
+        guess = z - (M @ z + q) / problem.weights
         clipped = problem.clip(guess)
         free = (clipped > problem.lower) & (clipped < problem.upper)
         pattern = np.packbits(free).tobytes() + np.packbits(guess >= problem.upper).tobytes()
@@ -46,7 +46,7 @@ def active_set_steps(
             assert solve is not None
             for _ in range(2 if splitting is None else 1):
                 z[index] -= solve((M @ z + q)[index])
-        w, prepared_for = M @ z + q, pattern
+        prepared_for = pattern
         yield z
 
 

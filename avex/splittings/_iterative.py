@@ -25,8 +25,9 @@ def approximate_inverse(matrix: Matrix, shift: Any = 0.0) -> InnerSplitting | No
     ratio = dominance(matrix, shift)
     if ratio <= STRONGLY_DOMINANT:
         return Chebyshev()
-    has_multigrid = isinstance(matrix, DistributedMatrix) or is_installed("pyamg")
-    return AMG() if ratio <= ROUGHLY_DOMINANT and has_multigrid else None
+    if ratio <= ROUGHLY_DOMINANT and (isinstance(matrix, DistributedMatrix) or is_installed("pyamg")):
+        return AMG()
+    return None
 
 
 @attrs.frozen
