@@ -126,11 +126,17 @@ def trusted_norm(equation: Equation, x: Vector, b: Vector, norm: float, toleranc
         return norm
     if not is_stored(equation):
         return max(norm, noise / np.sqrt(equation.size))
+    image, bulk = extended_apply(equation, x)
+    rounding = np.abs(image - equation.apply(x)) + np.finfo(np.longdouble).eps * bulk
+    return max(norm, SERIAL.norm((np.abs(b - image) + rounding).astype(float)))
+
+
+def extended_apply(equation: Equation, x: Vector) -> tuple[Vector, Vector]:
+    """`Ax + B|x|` in extended precision, and `|A||x| + |B||x|`."""
     wide = x.astype(np.clongdouble if matrices.is_complex(x) else np.longdouble)
     image, bulk = extended_product(equation.A, wide)
     rest, rest_bulk = extended_product(B_matrix(equation), np.abs(wide))
-    rounding = np.abs(image + rest - equation.apply(x)) + np.finfo(np.longdouble).eps * (bulk + rest_bulk)
-    return max(norm, SERIAL.norm((np.abs(b - (image + rest)) + rounding).astype(float)))
+    return image + rest, bulk + rest_bulk
 
 
 def extended_product(matrix: Matrix, wide: Vector) -> tuple[Vector, Vector]:

@@ -1,14 +1,13 @@
 """The paper's family at n=10^6 on PETSc, on one rank and on two."""
 
 import json
-import resource
 import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from harness import race, show
+from harness import peak_gigabytes, race, show
 
 import avex
 
@@ -22,7 +21,7 @@ def on_each_rank(p: float) -> None:
     A, b = assemble(1000, 10, p)
     ((seconds, result),) = race(partial(avex.solve, A, b), repeats=3)
     assert (A * result.x - abs(result.x) - b).norm() <= 1e-8 * b.norm()
-    peaks = A.comm.tompi4py().gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
+    peaks = A.comm.tompi4py().gather(peak_gigabytes())
     if peaks:
         print(json.dumps([result.nit, seconds, max(peaks)]))
 

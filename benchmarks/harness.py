@@ -1,5 +1,6 @@
 """What the benchmarks share. Each script has a `tables()` function, and prints its tables when run."""
 
+import resource
 import statistics
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -26,6 +27,10 @@ def race(*actions: Callable[[], Any], repeats: int = 5) -> list[tuple[float, Any
     """The median time and the outcome of each action. They take turns, after one round of warm-up."""
     rounds = [[timed(action) for action in actions] for _ in range(repeats + 1)][1:]
     return [(statistics.median(t for t, _ in runs), runs[-1][1]) for runs in zip(*rounds, strict=True)]
+
+
+def peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
 def is_solved(problem: avex.Problem, x: avex.Vector, rtol: float = 1e-8) -> bool:

@@ -2,7 +2,6 @@
 
 import compileall
 import json
-import resource
 import statistics
 import subprocess
 import sys
@@ -10,17 +9,13 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from harness import is_solved, race, show, timed
+from harness import is_solved, peak_gigabytes, race, show, timed
 from obstacles import lcp_residual, obstacle
 
 import avex
 
 SIDES = {"2-D": (316, 1000, 3162), "3-D": (46, 100, 215)}
 FAMILIES = {"2-D": "convection-diffusion", "3-D": "convection-diffusion-3d"}
-
-
-def peak_gigabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
 def equation(spec: str) -> list[float]:

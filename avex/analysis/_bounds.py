@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from avex.analysis._inverse import can_factor, inverse_of
-from avex.equation import B_matrix, Equation, extended_product, is_complex, is_stored
+from avex.equation import B_matrix, Equation, extended_apply, is_complex, is_stored
 from avex.linalg.backend import EPS, SERIAL, Vector
 from avex.linalg.matrices import adjoint, to_dense
 from avex.linalg.spectrum import map_norm, start_vector
@@ -19,13 +19,9 @@ def accurate_residual(equation: Equation, x: Vector, b: Vector) -> tuple[Vector,
     """The residual, and an allowance for the rounding of x and the data, relative to which it is exact."""
     if not is_stored(equation):
         return b - equation.apply(x), 10 * EPS * (SERIAL.norm(b) + SERIAL.norm(equation.A @ x))
-    wide = x.astype(np.clongdouble if x.dtype.kind == "c" else np.longdouble)
-    image, bulk = extended_product(equation.A, wide)
-    rest, rest_bulk = extended_product(B_matrix(equation), np.abs(wide))
-    residual = b - image - rest
-    return residual.astype(complex if residual.dtype.kind == "c" else float), 2 * EPS * SERIAL.norm(
-        bulk + rest_bulk
-    )
+    image, bulk = extended_apply(equation, x)
+    residual = b - image
+    return residual.astype(complex if residual.dtype.kind == "c" else float), 2 * EPS * SERIAL.norm(bulk)
 
 
 def over_all_orthants(equation: Equation, residual: Vector, noise: float) -> float:

@@ -8,10 +8,9 @@ import numpy as np
 import scipy.linalg
 
 from avex.analysis._certificates import positive_pair
+from avex.analysis._inverse import inverse_of
 from avex.equation import B_matrix, Equation
-from avex.errors import SingularError
 from avex.linalg.backend import EPS, Matrix, Sweep, Vector
-from avex.linalg.factor import factor
 from avex.linalg.matrices import hermitian_part, plus_diagonal, skew_part, to_dense
 
 _MOST_DOUBLINGS = 40
@@ -54,10 +53,7 @@ class ExactFigures:
 
     @cached_property
     def inverse(self) -> Sweep | None:
-        try:
-            return factor(self._A)
-        except SingularError:
-            return None
+        return inverse_of(self._A)
 
     @cached_property
     def _quotient(self) -> Vector:
@@ -99,9 +95,8 @@ class ExactFigures:
 
     def sweep_norms(self, alpha: float) -> Callable[[int], float]:
         """`s -> ||T^s||`, for T = I - (alpha I + H)^-1 A."""
-        try:
-            solve = factor(plus_diagonal(hermitian_part(self._A), alpha))
-        except SingularError:
+        solve = inverse_of(plus_diagonal(hermitian_part(self._A), alpha))
+        if solve is None:
             return lambda _: math.inf
         squares = {0: solve(plus_diagonal(-skew_part(self._A), alpha))}
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from avex.equation import checked_equation
 from avex.errors import InputError
-from avex.linalg.spectrum import start_vector
+from avex.linalg.spectrum import typical_gain
 from avex.methods.auto import Auto
 from avex.methods.picard import Picard
 from avex.parameters import check_count, check_number, describe
@@ -161,9 +161,7 @@ def _checked_bounds(bounds: Any) -> tuple[float, float]:
 
 def _default_bounds(A: Any, B: Any) -> tuple[float, float]:
     """A parameter is usually a shift, a step length or a pure number."""
-    equation = checked_equation(A, B)
-    probe = start_vector(equation.A)
-    scale = equation.space.norm(equation.A @ probe) / equation.space.norm(probe) or 1.0
+    scale = typical_gain(checked_equation(A, B).A)
     spread = min(max(scale, 1 / scale), 1e150)
     return 1e-2 / spread, 1e2 * spread
 

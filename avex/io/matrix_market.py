@@ -106,7 +106,7 @@ def _read_plain(data: bytes, header: _Header) -> tuple[Vector, ...] | None:
         data = data.translate(bytes.maketrans(b"Dd", b"ee"))
     if len(data) <= header.end:
         return None
-    if count_plain_lines(data, header.end, len(data), header.width, 2 * header.sparse) != header.entries:
+    if count_plain_lines(data, header.end, header.width, 2 * header.sparse) != header.entries:
         return None
     field = header.field if header.field in ("complex", "pattern") else "real"
     sizes = (*header.shape, header.entries) if header.sparse else (header.entries, 1)

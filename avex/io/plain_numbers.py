@@ -59,8 +59,8 @@ def _count(text: Vector, width: int, whole: int) -> int | None:
     return len(breaks) if in_line and unsigned else None
 
 
-def count_plain_lines(data: bytes, start: int, end: int, width: int, whole: int) -> int | None:
-    """The number of lines in `data[start:end]`, if each has `width` plain numbers of which the first `whole`
+def count_plain_lines(data: bytes, start: int, width: int, whole: int) -> int | None:
+    """The number of lines in `data[start:]`, if each has `width` plain numbers of which the first `whole`
     are digits alone, and otherwise None. The last byte must be a line end.
     """
     text = np.frombuffer(data, np.uint8)
@@ -72,5 +72,5 @@ def count_plain_lines(data: bytes, start: int, end: int, width: int, whole: int)
         edges = sorted({line_start(offset) for offset in (*range(first, last, _CHUNK), last)})
         return [_count(text[left:right], width, whole) for left, right in itertools.pairwise(edges)]
 
-    counts = [count for block in over_rows(count_block, end - start) for count in block]
+    counts = [count for block in over_rows(count_block, len(data) - start) for count in block]
     return None if None in counts else sum(filter(None, counts))

@@ -14,6 +14,7 @@ from scipy.linalg.blas import dger
 from avex.errors import SingularError
 from avex.linalg.backend import Vector
 from avex.linalg.factor import dense_lu
+from avex.linalg.matrices import scaled
 from avex.linalg.scaling import balance
 
 _PIVOT_TOLERANCE = 1e-9
@@ -31,7 +32,7 @@ def pivoting_points(M: Vector, q: Vector, out_of_time: Callable[[], bool]) -> It
         yield np.zeros(size)
         return
     rows, columns = balance(np.abs(M), 2)
-    M, q = rows[:, None] * M * columns, rows * q
+    M, q = scaled(M, rows, columns), rows * q
     unit = np.abs(q).max()
     q, budget, is_game = q / unit, int(_WORK / (size**2 + _CALL_OVERHEAD)), _is_game(M, q)
     for start in range(size if is_game else _STARTS):

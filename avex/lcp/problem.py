@@ -12,7 +12,7 @@ from avex.errors import InputError
 from avex.inputs import as_array, as_matrix, as_vector
 from avex.linalg.backend import EPS, DistributedMatrix, Matrix, Space, Vector, local_size, space_of
 from avex.linalg.matrices import absolute_row_sums, is_operator, is_stored
-from avex.linalg.spectrum import start_vector
+from avex.linalg.spectrum import typical_gain
 from avex.run import Point
 
 # Other solvers write 1e20 for "no bound". Methods take it so; the residual holds z to it all the same.
@@ -50,7 +50,7 @@ class Complementarity:
     def clip(self, z: Vector) -> Vector:
         return np.asarray(np.minimum(np.maximum(z, self.lower), self.upper))
 
-    def point(self, z: Vector, q: Vector, tolerance: float = 0.0) -> Point:
+    def point(self, z: Vector, q: Vector, tolerance: float) -> Point:
         """`z` moved within its bounds, and its residual. A norm within `tolerance` can be trusted."""
         z = self.clip(z)
         w = self.M @ z + q
@@ -61,7 +61,7 @@ class Complementarity:
                 image, bulk = extended_product(self.M, z.astype(np.longdouble))
                 # The rounding error just seen is a margin for the one in a user's own check.
                 error = np.abs(image + q - w) + np.finfo(np.longdouble).eps * bulk
-                error *= norm > 0 or tolerance > 0
+                error *= tolerance > 0
                 worst = np.maximum(*(np.abs(self._residual(z, image + q + e)) for e in (error, -error)))
                 norm = max(norm, self.space.norm(worst.astype(float)))
             elif noise > 100 * EPS * self.space.norm(q):
@@ -123,10 +123,8 @@ def _as_bound(value: Any, name: str, matrix: Matrix, absent: float) -> Vector:
 
 def weights_of(matrix: Matrix) -> Vector:
     """The diagonal of M where it is positive, as it is in a definite matrix, and otherwise a row norm."""
-    space = space_of(matrix)
     if is_operator(matrix):
-        probe = start_vector(matrix)
-        return np.full(len(probe), space.norm(matrix @ probe) / space.norm(probe) or 1.0)
-    diagonal, sums = matrix.diagonal(), absolute_row_sums(matrix)
+        return np.full(matrix.shape[0], typical_gain(matrix))
+    space, diagonal, sums = space_of(matrix), matrix.diagonal(), absolute_row_sums(matrix)
     weights = np.where(diagonal > 1e-8 * sums, diagonal, sums)
     return np.asarray(np.where(weights > 0, weights, space.max(float(weights.max(initial=0))) or 1.0))

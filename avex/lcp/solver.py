@@ -61,7 +61,7 @@ class PreparedLCP:
         problem, export = self._problem, exporter(self._problem.M)
         check_agreement(problem.space, z0 is None)
         vector = real_vector(q, "q", problem.M)
-        guesses = [np.zeros(len(vector))] + ([] if z0 is None else [real_vector(z0, "z0", problem.M)])
+        guess = None if z0 is None else real_vector(z0, "z0", problem.M)
         reference = problem.space.norm(vector)
         tolerance = tolerance_of(self._stop, reference)
         evaluate = partial(problem.point, q=vector, tolerance=tolerance)
@@ -71,10 +71,11 @@ class PreparedLCP:
             return LCPResult(**attrs.asdict(result, recurse=False), z=result.x, w=w)
 
         with np.errstate(all="ignore"):
-            cold, warm = (points := [evaluate(guess) for guess in guesses])[0], points[-1]
-            start = (
-                warm if warm.norm <= tolerance or (cold.norm > tolerance and warm.norm < math.inf) else cold
-            )
+            start = evaluate(np.zeros(len(vector)))
+            if guess is not None:
+                warm = evaluate(guess)
+                if warm.norm <= tolerance or (start.norm > tolerance and warm.norm < math.inf):
+                    start = warm
             ledger = Ledger(problem.space, started, self._limits.seconds)
             run = Run(
                 evaluate, vector, start, ledger, reference=reference, tolerance=tolerance, cold=z0 is None

@@ -12,6 +12,12 @@ def start_vector(matrix: Matrix) -> Vector:
     return 0.5 + np.random.default_rng(0).standard_normal(local_size(matrix))
 
 
+def typical_gain(matrix: Matrix) -> float:
+    """How much one product stretches the start vector: the scale of the matrix. 1 where that is zero."""
+    space, probe = space_of(matrix), start_vector(matrix)
+    return space.norm(matrix @ probe) / space.norm(probe) or 1.0
+
+
 def lanczos(product: Sweep, start: Vector, space: Space, steps: int, rtol: float) -> tuple[float, float]:
     """The least and greatest Ritz values of a Hermitian map. They lie inside its spectrum.
 

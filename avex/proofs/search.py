@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from avex.linalg.backend import Vector
+from avex.linalg.matrices import scaled
 from avex.linalg.scaling import balance
 from avex.proofs.exact import Polyhedron, determinant_sign
 from avex.proofs.orthants import columns_of, solve_orthants
@@ -37,7 +38,7 @@ class Findings:
     exhausted: bool
 
 
-def search(system: PairSystem, out_of_time: Callable[[], bool] = bool) -> Findings:
+def search(system: PairSystem, out_of_time: Callable[[], bool]) -> Findings:
     size, (columns, b, scales) = system.size, _balanced(system)
     points, doubtful = [np.empty((0, size))], [np.empty(0, np.int64)]
     finished = True
@@ -93,7 +94,7 @@ def _exact_budget(size: int) -> int:
 def _balanced(system: PairSystem) -> tuple[Vector, Vector, Vector]:
     columns = system.columns.toarray()
     rows, scales = balance(np.abs(columns), 10)
-    return rows[:, None] * columns * scales, rows * np.array(system.exact_b, dtype=float), scales
+    return scaled(columns, rows, scales), rows * np.array(system.exact_b, dtype=float), scales
 
 
 def _signed(solutions: Vector, chosen: Vector) -> Vector:
