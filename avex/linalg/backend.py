@@ -126,7 +126,8 @@ class DistributedMatrix(ABC):
     def coarsenings(self) -> list[Any]:
         """The steps down a multigrid hierarchy, for the multilevel start; none by default.
 
-        Each has the smaller `matrix`, and the maps `restrict`, `prolong` and, for bounds, `inject`.
+        Each has the smaller `matrix`, and the maps `restrict`, `prolong` and, for bounds, `inject`. An absent
+        bound is an infinity.
         """
         return []
 

@@ -52,7 +52,9 @@ class Multilevel(ComplementarityMethod):
         )
         grids = [problem.with_splitting(problem.splitting or (Iterative() if levels else None))]
         for level in levels:
-            M, lower, upper = level.matrix, level.inject(grids[-1].lower), level.inject(grids[-1].upper)
+            M, fine = level.matrix, grids[-1]
+            lower = level.inject(np.where(fine.has_lower, fine.lower, -np.inf))
+            upper = level.inject(np.where(fine.has_upper, fine.upper, np.inf))
             splitting = None if M.shape[0] <= _COARSE else problem.splitting or Iterative(1e-2)
             weights = np.abs(M.diagonal())
             grids.append(

@@ -44,7 +44,7 @@ class Coarsening:
 
     def inject(self, bound: avex.Vector) -> avex.Vector:
         """The mean bound of each coarse unknown's members, or none if most of them have none."""
-        absent = np.abs(bound) >= 1e19
+        absent = np.isinf(bound)
         shares = self.restrict(self._members * ~absent)
         total = self.restrict(self._members * np.where(absent, 0.0, bound))
         sides = self.restrict(self._members * absent * np.sign(bound))

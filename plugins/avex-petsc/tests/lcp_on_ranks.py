@@ -52,6 +52,13 @@ def flat_steps():
     )
 
 
+def far_bounds():
+    """Writing 1e20 for no bound changes no step."""
+    M, (q, lower, upper), z = planted(60)
+    far = solved(M, (q, np.maximum(lower, -1e20), np.minimum(upper, 1e20)), z, method="multilevel")
+    assert np.allclose(far.history, solved(M, (q, lower, upper), z, method="multilevel").history)
+
+
 def moving_bounds():
     M, (q, lower, upper), _ = planted(60)
     prepared = avex.prepare_lcp(spread(M), spread(lower), spread(upper))
