@@ -7,12 +7,16 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 plugins:
-  - search
+  - search:
+      separator: '[\s\-,:()]+|\.(?!\d)'  # So that solve_lcp finds avex.solve_lcp.
   - mkdocstrings:
       handlers:
         python:
           paths: [.]
           options:
+            extensions: [scripts/site_signatures.py]
+            docstring_section_style: list
+            inherited_members: true
             show_root_heading: true
             show_source: false
             show_bases: false

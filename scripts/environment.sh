@@ -1,5 +1,5 @@
-# Sourced by scripts/avex and scripts/test: builds the virtual environment on first use, and again when a
-# pyproject.toml changes. PYTHON picks the interpreter, and AVEX_VENV the folder.
+# Sourced by the scripts beside it, which first set `extras`: builds the virtual environment on first use, and
+# again when a pyproject.toml changes. PYTHON picks the interpreter, and AVEX_VENV the folder.
 root=$(CDPATH= cd -- "$(dirname -- "$0")/.." && pwd)
 venv=${AVEX_VENV:-$root/.venv}
 wanted="$root $(cat "$root/pyproject.toml" "$root"/plugins/*/pyproject.toml | cksum)"

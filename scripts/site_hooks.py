@@ -14,6 +14,8 @@ ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
 LINK = re.compile(r"\]\((?!https?:|#)([^)#]+)")
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+BAR = re.compile(r"<mo>(&#x0007C;|&#x02016;)</mo>")
+UNSEARCHED = "---\nsearch: {exclude: true}\n---\n"
 
 
 def on_files(files, config):
@@ -35,10 +37,13 @@ def on_page_markdown(markdown, page, **_):
 
 def on_page_content(content, **_):
     """Browsers set MathML themselves, so the site needs no script from elsewhere."""
-    return FORMULA.sub(
-        lambda match: convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline"),
-        content,
-    )
+    return FORMULA.sub(lambda match: _mathml(html.unescape(match[2]), block=match[1] == "div"), content)
+
+
+def _mathml(latex, block):
+    """Left to itself, a browser spaces and stretches the bars of |x| as if they were operators."""
+    formula = convert(latex, display="block" if block else "inline")
+    return BAR.sub(r'<mo lspace="0" rspace="0" stretchy="false">\1</mo>', formula)
 
 
 def _page_of(path):
@@ -57,7 +62,8 @@ def _listing(path):
     if path.suffix == ".md":
         return _relinked(path.read_text(), path.parent, "source")
     found = sorted(file for file in path.iterdir() if file.is_file()) if path.is_dir() else [path]
-    return "\n".join(f"# {f.relative_to(ROOT)}\n\n````{f.suffix[1:]}\n{f.read_text()}````\n" for f in found)
+    listings = (f"# {f.relative_to(ROOT)}\n\n````{f.suffix[1:]}\n{f.read_text()}````\n" for f in found)
+    return UNSEARCHED + "\n".join(listings)
 
 
 def _reference():

@@ -10,7 +10,17 @@ from avex.linalg.backend import Vector
 
 
 class Status(str, Enum):
-    """Why a run ended. Members compare equal to their string values."""
+    """Why a run ended. Each member compares equal to its name in lower case, such as `"converged"`.
+
+    Attributes:
+        CONVERGED: The tolerance is met.
+        MAX_ITERATIONS, TIME_LIMIT: A limit was reached.
+        DIVERGED: The residual grew out of bounds.
+        STALLED: The residual stopped falling. There may or may not be a solution.
+        SINGULAR: A matrix that the method must invert is singular.
+        NO_SOLUTION: It is proved that there is none.
+        STOPPED: A callback, a custom rule or Ctrl-C ended the run.
+    """
 
     CONVERGED = "converged"
     MAX_ITERATIONS = "max_iterations"
@@ -49,7 +59,8 @@ class Result:
         residual: `||Ax + B|x| - b|| / ||b||`; the plain norm where `b` is zero.
         history: That residual at the start and after each outer step.
         method: What ran.
-        attempts: The methods that a chain such as `auto` tried, in order.
+        attempts: The methods that a chain such as `auto` tried, in order. Each has a `method`, the
+            `reason` for trying it, its steps `nit` and its `status`.
     """
 
     x: Any = attrs.field(repr=False)

@@ -19,7 +19,7 @@ def read(source: PathLike, *, decimal: str | None = None) -> Any:
     """Read a matrix or a vector, as a NumPy array or a SciPy sparse array in double precision.
 
     Args:
-        source: A file in a format of docs/files.md, gzipped or not, or a typed `[1 2; 3 4]`.
+        source: A file in any format that the manual lists, gzipped or not, or a typed `[1 2; 3 4]`.
             `file:name` picks one of several variables, and `-` is standard input.
         decimal: The decimal mark of a text table, "." or ",", where the table leaves it open.
 
