@@ -4,6 +4,8 @@ import math
 import textwrap
 from typing import Any
 
+from avex.core.result import counted
+
 _VERDICTS = {True: "holds", False: "fails", None: "undecided"}
 _UNIQUENESS = {
     True: "There is exactly one solution for every b",
@@ -67,7 +69,8 @@ def _advice(facts: dict[str, Any]) -> str:
     if facts["min_inner_steps"] is not None:
         return (
             f"Picard-SHSS converges from any start with alpha={facts['alpha']:.6g} and at least "
-            f"{facts['min_inner_steps']} sweeps a step. The default of avex.solve is usually faster."
+            f"{counted(facts['min_inner_steps'], 'sweep')} a step. "
+            "The default of avex.solve is usually faster."
         )
     if facts["hypotheses"]["eta < 1"]:
         by_alpha = (

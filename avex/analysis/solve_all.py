@@ -15,6 +15,7 @@ import attrs
 from avex.core.equation import checked_equation, is_complex
 from avex.core.inputs import as_vector, remainder_of
 from avex.core.parameters import check_number
+from avex.core.result import counted
 from avex.errors import InputError, UnsupportedError
 from avex.linalg.backend import Vector
 from avex.proofs.pairs import PairSystem
@@ -71,7 +72,7 @@ def solve_all(A: Any, b: Any, B: Any = None, *, time_limit: float | None = None)
 
 def _message(found: Findings) -> str:
     count = len(found.isolated)
-    listed = f"{count} isolated solution{'s' * (count != 1)}"
+    listed = counted(count, "isolated solution")
     if len(found.in_continua):
         listed += ", and a continuum of solutions"
     if not found.in_range:

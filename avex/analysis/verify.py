@@ -18,6 +18,7 @@ from avex.core.equation import checked_equation
 from avex.core.inputs import as_vector
 from avex.core.labels import Labels
 from avex.core.problem import ProblemBase
+from avex.core.result import counted
 from avex.errors import UnsupportedError
 from avex.linalg.backend import EPS, Vector
 from avex.linalg.matrices import is_stored
@@ -175,7 +176,7 @@ def _obstacle(slopes: Slopes) -> str:
     kinks = int(np.count_nonzero(slopes.pattern == 0))
     reason = "the Jacobian may be singular or too ill-conditioned"
     if kinks:
-        reason += f" on some side of the {kinks} kink{'s' * (kinks > 1)} within reach"
+        reason += f" on some side of the {counted(kinks, 'kink')} within reach"
     if slopes.is_sparse and len(slopes.pattern) > DENSE_UP_TO:
         reason += ", is no H-matrix, and is too large to invert"
     return reason

@@ -15,7 +15,7 @@ from typing import Any
 from avex.analysis.tune import tune
 from avex.cli import files, solving
 from avex.cli.terminal import NOT_SOLVED, SOLVED, progress_line
-from avex.core.result import Interrupted
+from avex.core.result import Interrupted, counted
 from avex.errors import InputError
 from avex.io.json_text import versioned
 from avex.problems.problem import LCP, Problem
@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(versioned({name: getattr(found, name) for name in names}))
     else:
         values = ", ".join(f"{name} = {value:g}" for name, value in found.values.items())
-        print(f"{values}, the best of {len(found.trials)} trials.")
+        print(f"{values}, the best of {counted(len(found.trials), 'trial')}.")
         print(found.result.message)
     return SOLVED if found.result.success else NOT_SOLVED
 

@@ -13,7 +13,7 @@ from avex.core.ledger import Ledger, without_splitting
 from avex.core.method import Iteration, OuterMethod
 from avex.core.parameters import describe
 from avex.core.problem import Judge, Point, ProblemBase
-from avex.core.result import Attempt, GiveUp, Interrupted, Result, Status
+from avex.core.result import Attempt, GiveUp, Interrupted, Result, Status, counted
 from avex.core.rules import (
     Divergence,
     MaxIterations,
@@ -232,7 +232,7 @@ def converged_message(residual: float, steps: int, attempts: tuple[Attempt, ...]
         if attempts and attempts[-1].reason
         else ""
     )
-    return f"Converged: relative residual {residual:.2e} after {steps} steps.{why}"
+    return f"Converged: relative residual {residual:.2e} after {counted(steps, 'step')}.{why}"
 
 
 def _verdict(final: Point, run: Run, status: Status, cause: str, name: str) -> dict[str, Any]:
@@ -247,7 +247,7 @@ def _verdict(final: Point, run: Run, status: Status, cause: str, name: str) -> d
         message = converged_message(residual, ledger.steps, attempts)
     else:
         opening = "No solution exists" if status is Status.NO_SOLUTION else "Not solved"
-        reached = f"least relative residual {residual:.2e} after {ledger.steps} steps"
+        reached = f"least relative residual {residual:.2e} after {counted(ledger.steps, 'step')}"
         message = f"{opening}: {cause} ({reached}). {_REMEDIES.get(status, '')}".rstrip()
         if ledger.swept_again and status in (Status.DIVERGED, Status.STALLED, Status.MAX_ITERATIONS):
             message += " Its steps took several sweeps; most published methods take one, so try sweeps=1."

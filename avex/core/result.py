@@ -35,6 +35,11 @@ class Status(str, Enum):
         return self.value
 
 
+def counted(number: int, noun: str) -> str:
+    """Such as "1 step" or "2 steps", for a message."""
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 @attrs.frozen
 class Attempt:
     """One method of a chain: what ran, why it was chosen, for how many steps, and how it ended."""

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 
+from avex.core.result import counted
 from avex.core.rules import MaxIterations
 from avex.core.stopping import RuleLike
 from avex.study.report import Measurement
@@ -19,7 +20,7 @@ def inner_rule_text(rule: RuleLike | None) -> str:
     if rule is None:
         return "up to 10 sweeps a step, to a relative residual of 0.01, or 1 of an exact splitting"
     if isinstance(rule, MaxIterations):
-        return f"{rule.maxiter} sweep{'s' * (rule.maxiter != 1)} a step"
+        return f"{counted(rule.maxiter, 'sweep')} a step"
     return repr(rule)
 
 

@@ -186,3 +186,9 @@ pickle.dump([solver.solve(A, b), prepared.solve(b)], open("results", "wb"))
     run_python("-c", script, cwd=tmp_path)
     for result in pickle.loads((tmp_path / "results").read_bytes()):
         assert_solved(result, A, b)
+
+
+@pytest.mark.parametrize("maxiter, words", [(1, "after 1 step)"), (2, "after 2 steps)")])
+def test_a_message_counts_steps_in_good_grammar(maxiter, words):
+    assert words in avex.solve([[4.0]], [1.0], method="picard", maxiter=maxiter).message
+    assert "after 1 step." in avex.solve([[4.0]], [1.0], B=0).message

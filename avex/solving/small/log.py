@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from avex.core.result import Attempt, Status
+from avex.core.result import Attempt, Status, counted
 from avex.linalg.backend import Vector
 
 # Numba's cache keeps these constants until `_kernels.py` itself changes.
@@ -71,4 +71,4 @@ def _story(route: int, steps: int) -> tuple[str, tuple[Attempt, ...], str]:
         Attempt(name, reason, 1, Status.CONVERGED),
     )
     method = f"Auto: {' -> '.join(attempt.method for attempt in attempts)}"
-    return method, attempts, f" after {steps} steps. {name} ran because {reason}."
+    return method, attempts, f" after {counted(steps, 'step')}. {name} ran because {reason}."
