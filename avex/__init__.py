@@ -12,9 +12,9 @@ from avex._version import __version__
 from avex.auto.method import Auto, plan, plan_lcp
 from avex.core.complementarity import Complementarity
 from avex.core.equation import Equation
+from avex.core.judge import Point
 from avex.core.method import ComplementarityMethod, Iteration, OuterMethod, Steps
 from avex.core.modulus import ModulusForm, lcp_to_gave
-from avex.core.problem import Point
 from avex.core.registry import create, plugins, register
 from avex.core.result import GiveUp, Interrupted, LCPResult, Result, Status
 from avex.core.rules import (

@@ -67,9 +67,9 @@ def assert_complementary(result, M, q, lower=0.0, upper=np.inf):
     assert result.success and result.status == "converged", f"{result.message} {result.attempts}"
     assert np.all(lower <= result.z) and np.all(result.z <= upper)
     assert lcp_residual(M, q, result.z, lower, upper) <= 1.001e-8 * scipy.linalg.norm(q)
-    # The plain residual is blind where M is large, so measure in units that give it a diagonal of ones too.
-    if hasattr(M, "diagonal") and (diagonal := np.asarray(M.diagonal())).min() > 0:
+    if hasattr(M, "diagonal"):  # The plain residual is blind to rows that are small beside others.
         z, w = result.z, M @ result.z + q
-        scaled = np.clip(w, diagonal * (z - upper), diagonal * (z - lower)) / np.sqrt(diagonal)
-        assert scipy.linalg.norm(scaled) <= 1.001e-8 * scipy.linalg.norm(q / np.sqrt(diagonal))
+        slack = 1.1e-6 * np.abs(z) + 1.1e-6 * np.abs(np.clip(0, lower, upper)) + 2e-13 * np.abs(z).max()
+        miss = np.abs(w) * (np.where(w > 0, z - lower, upper - z) > slack)
+        assert np.all(miss <= abs(M) @ slack + 1.1e-6 * np.abs(q))
     assert scipy.linalg.norm(result.w - (M @ result.z + q)) <= 1e-8 * scipy.linalg.norm(q)

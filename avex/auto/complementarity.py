@@ -112,7 +112,7 @@ TABLE = (
     Row(lambda t: _factors(t) and t.large_sparse and t.has_modulus_form and not _creeps(t), lambda t: _even(t, _MIXING, _WARM_UP), _ONCE),
     Row(lambda t: _factors(t) and not _creeps(t), lambda t: _even(t, ActiveSet(), _guesses(t)), _EXACT),
     Row(lambda t: _pivots_first(t) and not t.not_monotone, lambda t: Stage(Lemke(paths=1)), _PIVOTS),
-    Row(lambda t: t.stored, lambda t: _even(t, InteriorPoint(), None, t.solver), _UNSETTLED),
+    Row(lambda t: t.stored, lambda t: Stage(InteriorPoint(), t.solver), _UNSETTLED),
     Row(lambda t: t.provable, lambda t: Stage(Relaxation()), "a certificate may settle whether there is a solution"),
     Row(_pivots, lambda t: Stage(Lemke(first=5 if t.not_monotone else int(_pivots_first(t)))), _PIVOTS),
     Row(lambda t: t.provable and t.standard_size <= MAX_SIZE, lambda t: Stage(Exhaustion()), "the problem is small enough to try every sign pattern"),

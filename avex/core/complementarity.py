@@ -22,6 +22,7 @@ from avex.linalg import matrices
 from avex.linalg.accurate import Remainder
 from avex.linalg.backend import SERIAL, DistributedMatrix, Matrix, Vector, local_size, space_of
 from avex.linalg.box import Box
+from avex.linalg.moduli import Moduli
 from avex.linalg.units import weights_of
 
 # Other solvers write 1e20 for "no bound". Methods take it so; the residual holds z to it all the same.
@@ -122,7 +123,8 @@ class Complementarity(ProblemBase):
         )
 
     def judge(self, b: Vector, remainder: Remainder, stop: RuleLike) -> NaturalJudge:
-        return NaturalJudge(self._box, self.magnitude, self.remainders[0], b, remainder, stop)
+        moduli = self.remembered("moduli", lambda: Moduli(self.M, units=np.sqrt(self.weights)))
+        return NaturalJudge(self._box, moduli, self.magnitude, self.remainders[0], b, remainder, stop)
 
     @cached_property
     def _box(self) -> Box:

@@ -9,10 +9,11 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
+from avex.core.judge import Judge, Point
 from avex.core.ledger import Ledger, without_splitting
 from avex.core.method import Iteration, OuterMethod
 from avex.core.parameters import describe
-from avex.core.problem import Judge, Point, ProblemBase
+from avex.core.problem import ProblemBase
 from avex.core.result import Attempt, GiveUp, Interrupted, Result, Status, counted
 from avex.core.rules import (
     Divergence,
@@ -35,6 +36,7 @@ Callback = Callable[[Any], object]
 _DIVERGENCE = Divergence(1e30)
 _DEFAULT_CAP = MaxIterations(10_000) | Stagnation(window=1000)
 
+_AT_FLOOR = "the residual is down to rounding error"
 _CAUSES = {
     Status.MAX_ITERATIONS: "the iteration cap was reached",
     Status.TIME_LIMIT: "the time limit was reached",
@@ -141,24 +143,15 @@ def drive(
         return judge.point(x)
 
     start, ledger = judge.start(guess), Ledger(space, started, limits.seconds)
-    run = Run(
-        evaluate,
-        judge.b,
-        start,
-        ledger,
-        reference=judge.reference,
-        tolerance=judge.tolerance,
-        cold=guess is None,
-        remainder=judge.remainder,
-    )
+    run = Run(evaluate, judge, start, ledger, cold=guess is None)
     history = [judge.shown(start)]
 
     def conclude(status: Status, cause: str) -> Result:
         final = judge.afresh(run.best)
-        fields = _verdict(final, run, status, cause, name)
-        return judge.result(
-            final, problem.export, residual=judge.shown(final), history=np.array(history), **fields
-        )
+        if status in (Status.STALLED, Status.SINGULAR) and judge.is_at_floor(final):
+            status, cause = Status.STALLED, _AT_FLOOR
+        fields = _verdict(final, judge, ledger, status, cause, name)
+        return judge.result(problem.export, residual=judge.shown(final), history=np.array(history), **fields)
 
     try:
         with time_limit(limits.seconds, started, space):
@@ -182,16 +175,21 @@ def _loop(
 ) -> tuple[Status, str]:
     ledger, check = run.ledger, limits.rule.check
     steps = iter(iteration(run))
-    best_norms, steps_at_floor = [run.point.norm], 0
+    best_norms, at_floor, steps_at_floor = [run.point.norm], None, 0
     while run.point.norm < math.inf:
         elapsed = ledger.elapsed() if limits.reads_clock else perf_counter() - ledger.started
-        verdict = check(Progress(ledger.steps, run.point.norm, run.reference, elapsed, best_norms))
+        verdict = check(
+            Progress(ledger.steps, judge.for_rules(run.point), run.reference, elapsed, best_norms)
+        )
         if verdict:
             claimed = verdict if isinstance(verdict, Status) else Status.STOPPED
             status = Status.STOPPED if claimed is Status.CONVERGED else claimed
             return status, _CAUSES.get(status, _CAUSES[Status.STOPPED])
-        if ledger.steps and (steps_at_floor := steps_at_floor + judge.is_at_floor(run.best)) > 2:
-            return Status.STALLED, "the residual is down to rounding error"
+        if ledger.steps and best_norms[-1] > 0.9 * best_norms[-2]:
+            if at_floor is None or at_floor[0] is not run.best:
+                at_floor = run.best, judge.is_at_floor(run.best)
+            if (steps_at_floor := steps_at_floor + at_floor[1]) > 2:
+                return Status.STALLED, _AT_FLOOR
         try:
             proposal = next(steps, None)
         except GiveUp as error:
@@ -235,19 +233,22 @@ def converged_message(residual: float, steps: int, attempts: tuple[Attempt, ...]
     return f"Converged: relative residual {residual:.2e} after {counted(steps, 'step')}.{why}"
 
 
-def _verdict(final: Point, run: Run, status: Status, cause: str, name: str) -> dict[str, Any]:
-    ledger, success, residual = (
-        run.ledger,
-        bool(final.norm <= run.tolerance),
-        final.norm / (run.reference or 1.0),
-    )
+def _verdict(
+    final: Point, judge: Judge, ledger: Ledger, status: Status, cause: str, name: str
+) -> dict[str, Any]:
+    success, plain = bool(final.norm <= judge.tolerance), judge.plain(final)
+    residual = plain / (judge.reference or 1.0)
     status = Status.CONVERGED if success else Status.STOPPED if status is Status.CONVERGED else status
     attempts = ledger.attempts(status)
     if success:
         message = converged_message(residual, ledger.steps, attempts)
+        if plain > judge.stated:
+            message += " The residual is the rounding error of the load that the bounds impose."
     else:
         opening = "No solution exists" if status is Status.NO_SOLUTION else "Not solved"
         reached = f"least relative residual {residual:.2e} after {counted(ledger.steps, 'step')}"
+        if plain <= judge.stated:
+            reached += ", but some rows are wrong beside their own terms"
         message = f"{opening}: {cause} ({reached}). {_REMEDIES.get(status, '')}".rstrip()
         if ledger.swept_again and status in (Status.DIVERGED, Status.STALLED, Status.MAX_ITERATIONS):
             message += " Its steps took several sweeps; most published methods take one, so try sweeps=1."

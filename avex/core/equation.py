@@ -1,15 +1,17 @@
 """The left side `Ax + B|x|` as methods see it, and how its iterates are judged."""
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from avex.core.inputs import as_coefficient, as_matrix, spread_remainder
+from avex.core.judge import Judge, Measured, Point
 from avex.core.labels import NO_LABELS, Labels
-from avex.core.problem import Judge, Point, ProblemBase
-from avex.core.rules import tolerance_of
+from avex.core.problem import ProblemBase
 from avex.core.splitting import InnerSplitting
 from avex.core.stopping import RuleLike
 from avex.linalg import compiled, matrices
@@ -23,8 +25,9 @@ from avex.linalg.accurate import (
     remainder_sum,
 )
 from avex.linalg.backend import EPS, DistributedMatrix, Matrix, Vector
+from avex.linalg.moduli import Moduli
 from avex.linalg.residual import fused_residual, plain_residual
-from avex.linalg.rounding import enclosures, rough_error
+from avex.linalg.rounding import enclosures
 
 # A smaller solve evaluates too few rows to repay importing Numba.
 _FUSED_FROM = 50_000
@@ -111,6 +114,16 @@ class Equation(ProblemBase):
     def judge(self, b: Vector, remainder: Remainder, stop: RuleLike) -> Judge:
         return _EquationJudge(self, b, remainder, stop)
 
+    @cached_property
+    def _moduli(self) -> Moduli:
+        return Moduli(self.A, self.B)
+
+    def _with(self, **changes: Any) -> "Equation":
+        changed = super()._with(**changes)
+        if "A" in changes:
+            vars(changed).pop("_moduli", None)
+        return changed
+
     def checked_vectors(self, b: Any, x0: Any) -> tuple[Vector, Remainder, Vector | None]:
         b, remainder, x0 = super().checked_vectors(b, x0)
         if is_complex(self) or b.dtype.kind == "c" or (x0 is not None and x0.dtype.kind == "c"):
@@ -141,11 +154,11 @@ def is_stored(equation: Equation) -> bool:
 
 
 class _EquationJudge(Judge):
+    """Here `w` is the residual."""
+
     def __init__(self, equation: Equation, b: Vector, remainder: Remainder, stop: RuleLike) -> None:
-        self._equation, self.b, self.remainder, self._space = equation, b, remainder, equation.space
-        self.reference = self._space.norm(b)
-        self.tolerance = tolerance_of(stop, self.reference)
-        self._rounded = any(equation.remainders)  # Then a residual may also look larger than it is.
+        super().__init__(equation._moduli, equation.magnitude, equation.space, b, remainder, stop)
+        self._equation, self._is_rounded = equation, any(equation.remainders)
         A, B, self._residual = equation.A, equation.B, plain_residual(equation.apply, self._space)
         if len(b) >= _FUSED_FROM and B.ndim < 2 and B.dtype == float and compiled.can_fuse(A):
             self._residual = fused_residual(A, B, self._residual)
@@ -154,25 +167,20 @@ class _EquationJudge(Judge):
         # Zero solves b = 0, and no relative tolerance helps there.
         if guess is not None and self.reference > 0 and (given := self.point(guess)).norm < math.inf:
             return given
-        return Point(np.zeros(self.b.shape, self.b.dtype), self.b, self.reference)
+        zero = np.zeros(self.b.shape, self.b.dtype)
+        return self._point(Measured(zero, self.b, self.b, self.reference, self.reference))
 
-    def point(self, x: Vector) -> Point:
+    def _measure(self, x: Vector) -> Measured:
         residual, norm = self._residual(x, self.b)
-        if norm <= self.tolerance or (self._rounded and norm < math.inf):
-            norm = self._trusted_norm(x, residual, norm)
-        return Point(x, residual, norm)
+        return Measured(x, residual, residual, norm, norm)
 
-    def _trusted_norm(self, x: Vector, residual: Vector, norm: float) -> float:
-        """Cancellation can make a residual look small. Where it might have, its error is added."""
-        equation, norm_of = self._equation, self._space.norm
-        missing = _missing(equation, x, self.remainder)
-        noise = rough_error(equation.magnitude, norm_of(x), self.reference)
-        if missing is None and norm + noise <= self.tolerance:
-            return norm
-        for value, error in enclosures(residual, self.b, _terms(equation, x), missing):
-            if (worst := norm_of(np.abs(value) + error)) <= self.tolerance:
-                return norm_of(value)
-        return worst
+    def _missing(self, x: Vector) -> Vector | None:
+        return _missing(self._equation, x, self.remainder)
+
+    def _enclosures(self, found: Measured, missing: Vector | None) -> Iterator[tuple[Measured, Vector]]:
+        for value, error in enclosures(found.w, self.b, _terms(self._equation, found.x), missing):
+            norm = self._space.norm(value)
+            yield Measured(found.x, value, found.residual, norm, norm), np.abs(value) + error
 
 
 def _terms(equation: Equation, x: Vector) -> list[Term]:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, TypeAlias
 from typing_extensions import Protocol, runtime_checkable
 
 from avex.core.complementarity import Complementarity
-from avex.core.problem import Point
+from avex.core.judge import Point
 from avex.core.run import Run
 from avex.linalg.backend import Vector
 

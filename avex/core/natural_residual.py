@@ -1,27 +1,26 @@
-"""The test of success for a complementarity problem.
+"""How the iterates of a complementarity problem are measured. Their residual is z - clip(z - w).
 
-The plain residual, z - clip(z - w), compares z with w, whose units differ. So a relative tolerance must also
-hold for the scaled residual, in which z sqrt(d) and w / sqrt(d) share a unit; d holds the problem's weights.
+That compares z with w, whose units differ. So methods are guided by a scaled residual too, in which
+z sqrt(d) and w / sqrt(d) share a unit; d holds the problem's weights.
+
+A point that is right row by row must also have a small duality gap, the sum of each miss times its variable.
+Otherwise a large multiplier could turn a small violation into a wrong answer.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from avex.core.problem import Judge, Point
+from avex.core.judge import ROW_SHARE, Judge, Measured, Point, slack_of
 from avex.core.result import LCPResult, Result
-from avex.core.rules import tolerance_of
 from avex.core.stopping import RuleLike
-from avex.linalg.accurate import Remainder, remainder_sum
+from avex.linalg.accurate import TINY, Remainder, remainder_sum
 from avex.linalg.backend import EPS, Vector
-from avex.linalg.box import Box, Residuals
-from avex.linalg.rounding import enclosures, rough_error
-
-# A load that the bounds take up says nothing of the size of z, so the scaled q counts only up to this many
-# times a lower estimate of that size. A share of it always counts, which lets its rounding errors pass.
-_LOAD_PER_SIZE, _LEAST_SHARE = 100.0, 1e-6
+from avex.linalg.box import Box, Residuals, miss_of
+from avex.linalg.moduli import Moduli
+from avex.linalg.rounding import ROUNDING, enclosures
 
 
 class NaturalJudge(Judge):
@@ -30,103 +29,77 @@ class NaturalJudge(Judge):
     def __init__(
         self,
         box: Box,
+        moduli: Moduli,
         magnitude: float,
         M_remainder: Remainder,
         q: Vector,
         remainder: Remainder,
         stop: RuleLike,
     ) -> None:
-        self._box, self._magnitude, self._M_remainder = box, magnitude, M_remainder
-        self.b, self.remainder, self._norm = q, remainder, box.space.norm
-        self._absolute, self._q_norm = tolerance_of(stop, 0.0), self._norm(q)
-        self._cold: Residuals | None = None
-        self._last: tuple[Point, Residuals] | None = None
-        # With q = 0 the bounds are the load, unless an absolute tolerance says what is wanted.
-        load = q if self._q_norm or self._absolute else box.image
-        self.reference = self._q_norm if load is q else self._norm(load)
-        self.tolerance = tolerance_of(stop, self.reference)
-        self._scaled_reference = 0.0
-        if self.tolerance > self._absolute or not self._absolute:
-            whole, size = self._norm(load / box.roots), box.origin_size
-            if _LOAD_PER_SIZE * size < whole:
-                size = max(size, self._at_origin().scaled)
-            self._scaled_reference = min(whole, max(_LOAD_PER_SIZE * size, _LEAST_SHARE * whole))
-
-    def _at_origin(self) -> Residuals:
-        self._cold = self._cold or self._box.given(self._box.origin.copy(), self._box.image + self.b)
-        return self._cold
+        self._box, self._M_remainder, self._is_rounded = box, M_remainder, bool(M_remainder)
+        self._origin = box.origin if box.origin_size else None
+        super().__init__(moduli, magnitude, box.space, q, remainder, stop)
+        self._rounding_of_bounds = self._rtol * 16 * magnitude * box.origin_size
+        scaled = box.space.norm((q if self._b_norm else box.image) / box.roots)
+        self._to_plain = self.reference / scaled if 0 < scaled < math.inf else 0.0
 
     def start(self, guess: Vector | None) -> Point:
-        if guess is not None:
-            warm = self.point(guess)
-            # The origin may be an exact solution, which no iteration from elsewhere would meet with q = 0.
-            origin_solves = self._cold is not None and not self._cold.plain
-            if warm.norm <= self.tolerance or (warm.norm < math.inf and self.reference and not origin_solves):
-                return warm
-            if warm.norm < math.inf and self._point(self._at_origin()).norm > self.tolerance:
-                return warm
-        return self._point(self._at_origin())
+        warm = None if guess is None else self.point(guess)
+        # With q = 0 the origin may be an exact solution, which no iteration from elsewhere would meet.
+        if warm is not None and (warm.norm <= self.tolerance or (warm.norm < math.inf and self._b_norm)):
+            return warm
+        cold = self._point(self._measured(self._box.given(self._box.origin.copy(), self._w_at_origin())))
+        return warm if warm is not None and warm.norm < math.inf and cold.norm > self.tolerance else cold
 
-    def point(self, z: Vector) -> Point:
-        """`z` moved within its bounds, with its plain residual."""
-        return self._point(self._box.at(z, self.b))
-
-    def afresh(self, point: Point) -> Point:
-        if self._last is None or self._last[0] is not point:
-            return self.point(point.x)
-        return Point(self._last[1].z, point.residual, point.norm)
-
-    def shown(self, point: Point) -> float:
-        is_last = self._last is not None and self._last[0].residual is point.residual
-        return (self._last[1].plain if self._last and is_last else self._norm(point.residual)) / (
-            self._q_norm or 1.0
-        )
-
-    def is_at_floor(self, point: Point) -> bool:
-        if self.tolerance and self.tolerance >= 1e-13 * self.reference:
-            return False
-        return self._norm(point.residual) <= 10 * EPS * self._norm(self._box.weights * point.x)
+    def result(self, export: Callable[[Vector], Any], **fields: Any) -> Result:
+        z, w = map(export, self.vectors())
+        return LCPResult(x=z, z=z, w=w, **fields)
 
     def vectors(self) -> tuple[Vector, Vector]:
         """z and w of the point that was judged last."""
-        assert self._last is not None
-        return self._last[1].z, self._last[1].w
+        return self._judged()[:2]
 
-    def result(self, final: Point, export: Callable[[Vector], Any], **fields: Any) -> Result:
-        z, w = map(export, self.vectors())  # The driver has just called `afresh`.
-        return LCPResult(x=z, z=z, w=w, **fields)
+    def _measure(self, x: Vector) -> Measured:
+        return self._measured(self._box.at(x, self.b))
 
-    def _point(self, found: Residuals) -> Point:
-        norm = found.plain if found.plain <= self._absolute else self._larger(found.plain, found.scaled)
-        if norm <= self.tolerance or (self._M_remainder and norm < math.inf):
-            found, norm = self._trusted(found, norm)
-        # The method gets a copy of a z that passes, so what was judged cannot change before it is returned.
-        point = Point(found.z.copy() if norm <= self.tolerance else found.z, found.residual, norm)
-        self._last = point, found
-        return point
+    def _measured(self, found: Residuals) -> Measured:
+        z, w, residual, plain, scaled = found
+        scaled *= self._to_plain
+        return Measured(z, w, residual, plain, scaled if scaled > plain else plain)
 
-    def _trusted(self, found: Residuals, norm: float) -> tuple[Residuals, float]:
-        """Cancellation can make w look small. Where it might have, the worst w within its error counts."""
-        box, z, missing = self._box, found.z, None
-        if self._M_remainder or self.remainder:
-            missing = remainder_sum([(self.remainder, np.ones(len(z))), (self._M_remainder, z)])
-        else:
-            errors = found.plain_error, found.scaled_error
-            if errors[0] == math.inf:
-                noise = rough_error(self._magnitude, self._norm(z), self._q_norm)
-                errors = noise, noise * box.space.max(1 / box.roots.min(initial=math.inf))
-            if norm + self._larger(*errors) <= self.tolerance:
-                return found, norm
+    def _missing(self, x: Vector) -> Vector | None:
+        if not (self._M_remainder or self.remainder):
+            return None
+        return remainder_sum([(self.remainder, np.ones(len(x))), (self._M_remainder, x)])
+
+    def _enclosures(self, found: Measured, missing: Vector | None) -> Iterator[tuple[Measured, Vector]]:
+        box, z = self._box, found.x
         for w, error in enclosures(found.w, self.b, [(box.M, z)], missing):
-            ends = zip(box.residuals(z, w - error), box.residuals(z, w + error), strict=True)
-            plain, scaled = (np.maximum(np.abs(low), np.abs(high)) for low, high in ends)
-            worst = found._replace(residual=plain, plain=self._norm(plain), scaled=self._norm(scaled))
-            norm = worst.plain if worst.plain <= self._absolute else self._larger(worst.plain, worst.scaled)
-            if norm <= self.tolerance:
-                return box.given(z, w), norm
-        return worst, norm
+            low, high = (np.abs(box.residuals(z, end)[0]) for end in (w - error, w + error))
+            yield self._measured(box.given(z, w)), np.maximum(low, high)
 
-    def _larger(self, plain: float, scaled: float) -> float:
-        """The larger of the two norms, in the units of the plain one."""
-        scaled = scaled / self._scaled_reference * self.reference if self._scaled_reference else plain
-        return plain if scaled <= plain else scaled
+    def _other_load(self) -> float:
+        return self._space.norm(self._box.image)
+
+    def _miss(self, x: Vector, w: Vector, slack: Vector) -> Vector:
+        return miss_of(x, w, self._box.lower, self._box.upper, slack)
+
+    def _excess(self, found: Measured) -> Vector | None:
+        z, w, space, share = found.x, found.w, self._space, ROW_SHARE * self._rtol
+        if self._box.is_surely_right(z, w, self.b, share):
+            return None
+        if (excess := super()._excess(found)) is not None:
+            return excess
+        size, miss = np.abs(z), self._miss(z, w, slack_of(z, self._origin, share))
+        weights = size / (space.max(size.max(initial=0.0)) or 1.0)  # Products of two sizes may overflow.
+        work = share * space.dot(weights, np.abs(w - self.b))
+        if (gap := space.dot(weights, miss)) > work:
+            gap = space.dot(weights, np.maximum(miss - 4 * ROUNDING * (self._moduli @ size), 0.0))
+        return None if gap <= work else np.full(len(z), min(gap / (work + TINY), 1 / EPS))
+
+    def _merit_of(self, found: Measured, rows: Vector) -> float:
+        plain, scaled = (self._space.norm(part[rows]) for part in self._box.residuals(found.x, found.w))
+        return max(plain, scaled * self._to_plain)
+
+    def _w_at_origin(self) -> Vector:
+        return np.asarray(self._box.image + self.b)

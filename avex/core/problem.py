@@ -1,64 +1,20 @@
 """What the two kinds of problem share. They differ in their residual, their start and their result."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import attrs
 from typing_extensions import Self
 
 from avex.core.inner import InnerSolver
 from avex.core.inputs import as_vector, check_agreement, remainder_of
+from avex.core.judge import Judge
 from avex.core.labels import NO_LABELS, Labels
-from avex.core.result import Result
 from avex.core.splitting import InnerSplitting
 from avex.core.stopping import RuleLike
 from avex.linalg.accurate import Remainder
 from avex.linalg.backend import SERIAL, Matrix, Space, Vector, space_of
-
-
-class Point(NamedTuple):
-    """An iterate `x` with its `residual`, and the `norm` that is held against the tolerance."""
-
-    x: Vector
-    residual: Vector
-    norm: float
-
-
-class Judge(ABC):
-    """Measures the iterates for one right side. A norm within `tolerance` passes the whole test of success.
-
-    Attributes:
-        b, remainder: The right side, and what rounding took from it.
-        reference: The norm to which a relative tolerance refers.
-    """
-
-    b: Vector
-    remainder: Remainder
-    reference: float
-    tolerance: float
-
-    @abstractmethod
-    def point(self, x: Vector) -> Point: ...
-
-    @abstractmethod
-    def start(self, guess: Vector | None) -> Point: ...
-
-    def afresh(self, point: Point) -> Point:
-        """Whatever a method claims of a point, only this decides."""
-        return self.point(point.x)
-
-    def shown(self, point: Point) -> float:
-        """The residual that a result reports."""
-        return point.norm / (self.reference or 1.0)
-
-    def is_at_floor(self, point: Point) -> bool:
-        """Whether only rounding stands between the point and the tolerance."""
-        return False
-
-    def result(self, final: Point, export: Callable[[Vector], Any], **fields: Any) -> Result:
-        return Result(x=export(final.x), **fields)
 
 
 class ProblemBase(ABC):

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 
 from avex.core.inner import InnerSolver
+from avex.core.judge import Judge, Point
 from avex.core.ledger import Ledger
-from avex.core.problem import Point, ProblemBase
+from avex.core.problem import ProblemBase
 from avex.core.result import GiveUp, Status
 from avex.core.rules import AbsoluteResidual
-from avex.linalg.accurate import Remainder
 from avex.linalg.backend import Vector
 
 _NEVER_MET = AbsoluteResidual(0)
@@ -21,35 +21,25 @@ class Run:
         b: The right side; q in a complementarity problem.
         point: The current iterate, as a `Point`.
         best: The `Point` of least norm so far.
-        tolerance: The norm of a `Point` that counts as success. The driver ends the run, not the method.
         reference: The norm to which a relative tolerance refers, usually that of `b`.
         cold: Whether the user gave no starting point.
         remainder: What rounding to doubles took from `b`, as fractions by index. Only a proof needs it.
         ledger: The counts and the clock, which the driver keeps.
     """
 
-    __slots__ = ("_evaluate", "b", "best", "cold", "ledger", "point", "reference", "remainder", "tolerance")
+    __slots__ = ("_evaluate", "_judge", "b", "best", "cold", "ledger", "point", "reference", "remainder")
 
     def __init__(
-        self,
-        evaluate: Callable[[Vector], Point],
-        b: Vector,
-        start: Point,
-        ledger: Ledger,
-        *,
-        reference: float,
-        tolerance: float,
-        cold: bool,
-        remainder: Remainder | None = None,
+        self, evaluate: Callable[[Vector], Point], judge: Judge, start: Point, ledger: Ledger, *, cold: bool
     ) -> None:
-        self._evaluate, self.b, self.ledger = evaluate, b, ledger
+        self._evaluate, self._judge, self.ledger, self.cold = evaluate, judge, ledger, cold
+        self.b, self.reference, self.remainder = judge.b, judge.reference, judge.remainder
         self.point = self.best = start
-        self.reference, self.tolerance, self.cold, self.remainder = (
-            reference,
-            tolerance,
-            cold,
-            remainder or {},
-        )
+
+    @property
+    def tolerance(self) -> float:
+        """The norm of a `Point` that counts as success. It falls where single rows need more accuracy."""
+        return self._judge.tolerance
 
     @property
     def x(self) -> Vector:
@@ -105,10 +95,8 @@ class Run:
         """
         judge = problem.judge(b, {}, _NEVER_MET)
         start = min(map(judge.point, starts), key=lambda p: p.norm if p.norm < math.inf else math.inf)
-        tolerance = judge.reference * (self.tolerance / self.reference) if self.reference else 0.0
-        run = Run(
-            judge.point, b, start, self.ledger, reference=judge.reference, tolerance=tolerance, cold=self.cold
-        )
+        run = _Nested(judge.point, judge, start, self.ledger, cold=self.cold)
+        run.outer = self
         try:
             for proposal in iteration(run):
                 run.move_to(proposal)
@@ -117,3 +105,15 @@ class Run:
             if error.status is Status.NO_SOLUTION:  # A stand-in is rounded, so this proves nothing.
                 raise GiveUp(Status.STALLED, "the converted problem has no solution") from error
             raise
+
+
+class _Nested(Run):
+    __slots__ = ("outer",)
+
+    outer: Run
+
+    @property
+    def tolerance(self) -> float:
+        """The stand-in must gain as many digits as the problem itself still needs."""
+        outer = self.outer
+        return self.point.norm * (outer.tolerance / outer.point.norm) if outer.point.norm else 0.0

@@ -25,6 +25,7 @@ Sweep: TypeAlias = Callable[[Vector], Vector]
 T = TypeVar("T")
 
 EPS = float(np.finfo(float).eps)
+_DOUBLE = np.dtype(float)
 
 
 class Space:
@@ -52,8 +53,13 @@ class Space:
 
     def norm(self, vector: Vector) -> float:
         """The Euclidean norm, free of overflow and underflow."""
-        long = vector.size >= LARGE and vector.ndim == 1 and vector.dtype == float
-        squares = self.sum(float(products(vector[None], vector)[0] if long else np.vdot(vector, vector).real))
+        if vector.dtype is not _DOUBLE or vector.ndim != 1:
+            squares = float(np.vdot(vector, vector).real)
+        else:
+            squares = float(
+                np.vdot(vector, vector) if len(vector) < LARGE else products(vector[None], vector)[0]
+            )
+        squares = squares if self is SERIAL else self.sum(squares)
         if 1e-280 < squares < 1e280:
             return math.sqrt(squares)
         peak = float(np.abs(vector).max(initial=0.0))
@@ -65,7 +71,8 @@ class Space:
 
     def all(self, mask: Any) -> bool:
         """Whether every entry is true, on every process."""
-        return not self.max(0.0 if mask is True or (mask is not False and np.all(mask)) else 1.0)
+        holds = bool(mask.all() if type(mask) is np.ndarray else mask is True or np.all(mask))
+        return holds if self is SERIAL else not self.max(float(not holds))
 
 
 SERIAL = Space()
@@ -118,6 +125,10 @@ class DistributedMatrix(ABC):
     @abstractmethod
     def multigrid(self) -> Sweep:
         """One cycle of algebraic multigrid."""
+
+    def absolute(self) -> Self | None:
+        """The matrix of absolute values, for the test of success. Without it, random products stand in."""
+        return None
 
     def block(self, index: Vector) -> Self:
         """The rows and columns whose positions among the owned rows are `index`. The active set needs it."""

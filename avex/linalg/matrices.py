@@ -43,6 +43,13 @@ def require_stored(matrix: Matrix, part: str) -> None:
         raise UnsupportedError(f"{part} cannot run on a distributed matrix")
 
 
+def own_copy(matrix: Matrix) -> Matrix:
+    """A copy, if the entries are at hand."""
+    if isinstance(matrix, np.ndarray):
+        return matrix.copy(order="K")
+    return matrix.copy() if sp.issparse(matrix) else matrix
+
+
 def to_dense(matrix: Matrix) -> Vector:
     """A dense array, for matrices that the caller knows to be small."""
     if not (is_operator(matrix) or sp.issparse(matrix)):

@@ -13,6 +13,7 @@ from avex.errors import SingularError, import_extra
 from avex.linalg.backend import DistributedMatrix, Matrix, Sweep, Vector
 from avex.linalg.clock import check_time
 from avex.linalg.factor import with_int32_indices
+from avex.linalg.matrices import absolute_row_sums, scaled
 
 _COARSEST = 60
 _STRENGTH = 0.25
@@ -41,7 +42,7 @@ def hierarchy(matrix: Matrix) -> list[Any]:
     """The coarsenings of a stored or a distributed matrix."""
     if isinstance(matrix, DistributedMatrix):
         return matrix.coarsenings()
-    unit = float(np.abs(matrix.diagonal()).max()) or 1.0  # PyAMG takes small entries for zero.
+    unit = _unit_of(matrix)
     return [step._replace(matrix=step.matrix * unit) for step in coarsenings(sp.csr_array(matrix / unit))]
 
 
@@ -49,9 +50,26 @@ def _pyamg(module: str) -> Any:
     return import_extra(f"pyamg.{module}", "amg", "Algebraic multigrid")
 
 
+def _unit_of(matrix: Matrix) -> float:
+    """A typical diagonal entry. PyAMG takes entries far below one for zero."""
+    return float(np.median(np.abs(matrix.diagonal()[:: 1 + matrix.shape[0] // 997]))) or 1.0
+
+
+def _without_boundary_rows(matrix: Matrix) -> Matrix:
+    """A row whose diagonal dwarfs the rest fixes a value. Coarser grids should not see that variable."""
+    diagonal = matrix.diagonal()
+    is_fixed = absolute_row_sums(matrix) < 1.0001 * np.abs(diagonal)
+    if not is_fixed.any():
+        return matrix
+    kept = 1.0 * ~is_fixed
+    decoupled = sp.csr_array(scaled(matrix, kept, kept) + sp.diags_array(is_fixed * diagonal))
+    decoupled.eliminate_zeros()
+    return decoupled
+
+
 def coarsenings(matrix: Matrix) -> Iterator[Coarsening]:
     """Ruge-Stueben coarsening of a real CSR array, for as long as it shrinks the matrix."""
-    matrix = with_int32_indices(matrix)
+    matrix = with_int32_indices(_without_boundary_rows(matrix))
     while matrix.shape[0] > _COARSEST:
         check_time()
         strong = _pyamg("strength").classical_strength_of_connection(matrix, _STRENGTH)
@@ -72,8 +90,7 @@ def coarsenings(matrix: Matrix) -> Iterator[Coarsening]:
 
 def v_cycle(matrix: Matrix) -> Sweep:
     """One Gauss-Seidel sweep on the way down, and one backwards on the way up, so symmetry is kept."""
-    # PyAMG's kernels need writable arrays, and some treat small entries as zero.
-    unit = float(np.abs(matrix.diagonal()).max())
+    unit = _unit_of(matrix)  # Dividing also makes the writable arrays that PyAMG's kernels need.
     finest = with_int32_indices(sp.csr_array(matrix / unit))
     steps = list(coarsenings(finest))
     matrices = [finest, *(step.matrix for step in steps)]

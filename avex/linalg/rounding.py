@@ -9,6 +9,11 @@ from avex.linalg.accurate import TINY, Term, accurate_sum
 from avex.linalg.backend import EPS, Matrix, Vector
 from avex.linalg.matrices import is_stored
 
+# Rounding alone leaves a residual of up to this share of the terms in a row.
+ROUNDING = 8 * EPS
+# The squares of a norm below this may underflow.
+FAINT = 1e-140
+
 _PROBES = 3
 # The norm of an operator is only an estimate, and a long sum can gather more than one rounding.
 _SAFETY = 16

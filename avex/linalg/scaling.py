@@ -23,9 +23,37 @@ def balance(moduli: Matrix, sweeps: int) -> tuple[Vector, Vector]:
     return power_of_two(rows), power_of_two(columns)
 
 
-def symmetric_balance(matrix: Matrix, sweeps: int = 8) -> Vector:
-    """One scale for rows and columns alike, which keeps a matrix symmetric or monotone."""
-    moduli, scales = abs(matrix), np.ones(matrix.shape[0])
+def equilibrate(moduli: Matrix, sweeps: int = 10) -> tuple[Vector, Vector]:
+    """Row and column scales that bring the largest entry of each near one (Ruiz's iteration).
+
+    Unlike Sinkhorn's, it converges whatever the pattern. A symmetric matrix gets equal scales.
+    """
+    rows, columns = np.ones(moduli.shape[0]), np.ones(moduli.shape[1])
     for _ in range(sweeps):
-        scales = np.sqrt(scales) * np.sqrt(reciprocal(0.5 * (moduli @ scales + moduli.T @ scales)))
-    return power_of_two(scales)
+        by_row, by_column = (reciprocal(peaks) for peaks in _peaks(moduli, rows, columns))
+        rows, columns = rows * np.sqrt(by_row), columns * np.sqrt(by_column)
+        if all(ratios.min() > 0.5 and ratios.max() < 2 for ratios in (by_row, by_column)):
+            break
+    return power_of_two(rows), power_of_two(columns)
+
+
+def _peaks(moduli: Matrix, rows: Vector, columns: Vector) -> tuple[Vector, Vector]:
+    if isinstance(moduli, np.ndarray):
+        entries = rows[:, None] * moduli * columns
+        return entries.max(axis=1), entries.max(axis=0)
+    row_of = np.repeat(np.arange(len(rows)), np.diff(moduli.indptr))
+    entries = moduli.data * rows[row_of] * columns[moduli.indices]
+    return maxima(row_of, entries, len(rows)), maxima(moduli.indices, entries, len(columns))
+
+
+def maxima(labels: Vector, values: Vector, count: int) -> Vector:
+    """The largest of the nonnegative values with each label."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, labels, values)
+    return largest
+
+
+def symmetric_balance(matrix: Matrix) -> Vector:
+    """One scale for rows and columns alike, which keeps a matrix symmetric or monotone."""
+    moduli = abs(matrix) / 2
+    return equilibrate(moduli + moduli.T)[0]

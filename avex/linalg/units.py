@@ -53,7 +53,7 @@ def _filled(M: Matrix, diagonal: Vector, sums: Vector) -> Vector:
             break
         roots = np.where(roots > 0, roots, coupling())
     if not roots.all():
-        roots = np.where((roots > 0) | (sums == 0), roots, 1 / symmetric_balance(M, 30))
+        roots = np.where((roots > 0) | (sums == 0), roots, 1 / symmetric_balance(M))
     return np.asarray(np.where(roots == np.sqrt(diagonal), diagonal, roots**2))
 
 

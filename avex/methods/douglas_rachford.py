@@ -15,9 +15,9 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from avex.core.equation import Equation
+from avex.core.judge import Point
 from avex.core.method import Iteration, OuterMethod, Steps
 from avex.core.parameters import count, number
-from avex.core.problem import Point
 from avex.core.result import GiveUp, Status
 from avex.core.run import Run
 from avex.errors import SingularError, TimeLimitError

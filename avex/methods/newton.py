@@ -10,9 +10,9 @@ import numpy as np
 
 from avex.core.equation import Equation
 from avex.core.inner import InnerSolver
+from avex.core.judge import Point
 from avex.core.method import Iteration, OuterMethod, Steps
 from avex.core.parameters import one_of
-from avex.core.problem import Point
 from avex.core.result import GiveUp, Status
 from avex.core.run import Run
 from avex.errors import SingularError

@@ -11,6 +11,7 @@ from avex.core.method import OuterMethod
 from avex.core.result import LCPResult
 from avex.core.rules import DEFAULT_RTOL
 from avex.core.splitting import InnerSplitting
+from avex.linalg.matrices import own_copy
 from avex.solving.prepared_lcp import PreparedLCP
 from avex.solving.small.calls import short_cut
 from avex.solving.solver import Solver, solver_for
@@ -45,7 +46,7 @@ def solve_lcp(
         splitting: Solves the method's linear systems. Without a method, it asks for the modulus form.
         omega: The diagonal W of the modulus form, a number or a vector. The default is estimated.
         rtol, atol: Success means `||z - clip(z - w, lower, upper)|| <= atol`, or that this norm is at
-            most `rtol * ||q||` and the same holds in units that give M a diagonal of ones.
+            most `rtol * ||q||` and each row is right beside its own terms too.
         sweeps, maxiter, time_limit, callback: As for `avex.solve`.
 
     Returns:
@@ -76,7 +77,12 @@ def prepare_lcp(
     maxiter: int | None = None,
     time_limit: float | None = None,
 ) -> PreparedLCP:
-    """Set up once, to solve for many `q`. The arguments are those of `solve_lcp`. M is not copied."""
+    """Set up once, to solve for many `q`. The arguments are those of `solve_lcp`.
+
+    The solver keeps its own copy of a dense or sparse M. An operator or a distributed matrix cannot be
+    copied, so do not change it afterwards.
+    """
     matrix = wrapped(M, "M")
     solver = solver_for(matrix, method, splitting, sweeps, rtol, atol, maxiter, time_limit)
-    return PreparedLCP(checked_problem(matrix, lower, upper), solver, omega, True)
+    problem = checked_problem(matrix, lower, upper)
+    return PreparedLCP(problem._with(M=own_copy(problem.M)), solver, omega, True)

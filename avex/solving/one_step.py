@@ -50,7 +50,7 @@ class OneStep:
             w=w,
             success=True,
             status=Status.CONVERGED,
-            message=converged_message(final.norm / (judge.reference or 1.0), 1, self._attempts),
+            message=converged_message(judge.plain(final) / (judge.reference or 1.0), 1, self._attempts),
             nit=1,
             inner_nit=0,
             residual=residual,

@@ -26,6 +26,7 @@ from avex.core.rules import (
 from avex.core.splitting import InnerSplitting
 from avex.core.stopping import AnyOf, RuleLike
 from avex.linalg.backend import space_of
+from avex.linalg.matrices import own_copy
 from avex.methods.wrapper import WithSplitting
 from avex.solving.prepared import Prepared
 
@@ -66,8 +67,13 @@ class Solver:
         return WithSplitting(self.method, self.splitting, self.inner_stop)
 
     def prepare(self, A: Any, B: Any = None) -> "PreparedSolver":
-        """Do the work that depends on A and B alone. They are not copied: do not change them afterwards."""
-        return PreparedSolver(self, checked_equation(A, B, self.splitting, self.inner_stop))
+        """Do the work that depends on A and B alone.
+
+        The solver keeps its own copy of dense and sparse matrices. An operator or a distributed matrix cannot
+        be copied, so do not change it afterwards.
+        """
+        equation = checked_equation(A, B, self.splitting, self.inner_stop)
+        return PreparedSolver(self, equation._with(A=own_copy(equation.A), B=own_copy(equation.B)))
 
     def solve(
         self, A: Any, b: Any, B: Any = None, *, x0: Any = None, callback: Callback | None = None
@@ -156,7 +162,8 @@ def solve(
         splitting: An `InnerSplitting` or a name such as "shss:alpha=6.6".
         sweeps: The sweeps of the splitting in each step. Most published methods take 1. The default is up
             to 10, or 1 of an exact splitting.
-        rtol, atol: Success means `||Ax + B|x| - b|| <= max(atol, rtol * ||b||)`.
+        rtol, atol: Success means `||Ax + B|x| - b|| <= atol`, or that this norm is at most `rtol * ||b||`
+            and each row is right beside its own terms too.
         maxiter: A cap on outer steps.
         time_limit: A cap in seconds. A set-up that would far exceed it is not begun.
         callback: Called with a copy of each iterate. Returning True or raising `StopIteration` ends the run.

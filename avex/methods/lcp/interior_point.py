@@ -13,9 +13,9 @@ import attrs
 import numpy as np
 
 from avex.core.complementarity import Complementarity
+from avex.core.judge import Point
 from avex.core.method import ComplementarityMethod, Iteration, Steps
 from avex.core.parameters import count
-from avex.core.problem import Point
 from avex.core.result import GiveUp, Status
 from avex.core.run import Run
 from avex.errors import SingularError

@@ -61,9 +61,14 @@ class Multilevel(ComplementarityMethod):
                 Complementarity(M, lower, upper, magnitude=0.0, weights=weights, splitting=splitting)
             )
         finest = method.prepare(grids[0])
+        # A row that fixes a boundary value takes nothing from coarser grids, so its value loads them.
+        reach = levels[0].prolong(np.ones(len(grids[1].weights))) if levels else 1.0
+        is_unreached = reach == 0
 
         def steps(run: Run) -> Steps:
-            vectors = list(itertools.accumulate(levels, lambda q, level: level.restrict(q), initial=run.b))
+            fixed = np.where(is_unreached, problem.clip(-run.b / problem.weights), 0.0)
+            load = run.b + problem.M @ fixed
+            vectors = list(itertools.accumulate(levels, lambda q, level: level.restrict(q), initial=load))
             z, solved_size = np.zeros(len(vectors[-1])), 0
             for level, grid, q in zip(levels[::-1], grids[::-1], vectors[::-1], strict=False):
                 z = self._smoothed(grid, q, z)
@@ -74,7 +79,7 @@ class Multilevel(ComplementarityMethod):
                         for point in itertools.islice(run.nested(method.prepare(grid), grid, q, z), count):
                             z = point.x
                 z = level.prolong(z)
-            start = run.evaluate(self._smoothed(problem, run.b, z))
+            start = run.evaluate(self._smoothed(problem, run.b, z + fixed))
             if run.cold or start.norm < run.point.norm:
                 run.move_to(start)
             yield from finest(run)

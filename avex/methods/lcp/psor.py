@@ -46,7 +46,8 @@ class PSOR(ComplementarityMethod):
         def steps(run: Run) -> Steps:
             omegas = np.full(size, omega)
             while True:
-                z, target = np.array(run.x), 0.7 * run.tolerance
+                z, gain = np.array(run.x), run.tolerance / (run.point.norm or 1.0)
+                target = 0.7 * gain * SERIAL.norm(run.residual)
                 done = _sweeps(
                     self.sweeps * M.nnz,
                     *arrays,

@@ -5,7 +5,11 @@ import math
 import numpy as np
 
 from avex.core.inputs import as_matrix
+from avex.core.judge import ROW_SHARE, slack_of
+from avex.linalg.accurate import TINY
 from avex.linalg.backend import EPS, Vector
+from avex.linalg.box import miss_of
+from avex.linalg.rounding import FAINT
 from avex.linalg.units import weights_of
 from avex.solving.small.log import PEACEMAN_RACHFORD, PICARD, note
 
@@ -14,8 +18,6 @@ _MOST_PRODUCTS = 600
 _ROUND, _CHECK_EVERY = 40, 2
 # What one round in single precision can gain.
 _SINGLE_GAIN = 1e-5
-# Squares below this norm may underflow.
-_FAINT = 1e-140
 
 
 def _norms(rows: Vector) -> Vector:
@@ -25,6 +27,14 @@ def _norms(rows: Vector) -> Vector:
 def _kept(keep: Vector, *arrays: Vector) -> list[Vector]:
     """Some members of each array. A single row serves all."""
     return [array[keep] if len(array) == len(keep) and not keep.all() else array for array in arrays]
+
+
+def _row_excess(miss: Vector, slack: Vector, moduli: Vector) -> Vector:
+    """The factor by which the worst row of each member fails the second condition of `core/judge.py`."""
+    allowed = slack * moduli.diagonal()
+    if (doubtful := (miss > allowed).any(axis=1)).any():
+        allowed[doubtful] = slack[doubtful] @ moduli.T
+    return np.asarray((miss / (allowed + TINY)).max(axis=1))
 
 
 def _is_promising(before: Vector, now: Vector, excess: Vector, steps: int, spent: int) -> Vector:
@@ -68,36 +78,31 @@ def peaceman_rachford(
     shift = _shift(even)
     inverse = np.linalg.inv(even.T / shift + np.eye(size)).astype(np.float32)
     reflection = 2 * inverse - np.eye(size, dtype=np.float32)
-    gains = _norms(even)
-    gain, scaled_gain = np.linalg.norm(gains * roots), np.linalg.norm(gains)
+    moduli, gain, share = np.abs(M), np.linalg.norm(M / roots), ROW_SHARE * rtol
 
-    def norms(z: Vector, w: Vector) -> tuple[Vector, Vector]:
-        below, above = z - upper, z - lower
-        plain = _norms(np.minimum(np.maximum(w, below), above))
-        return plain, _norms(np.minimum(np.maximum(w, below * weights), above * weights) / roots)
+    def excess_by_rows() -> Vector:
+        origin = np.clip(0.0, lower, upper)
+        slack = slack_of(z, origin if origin.any() else None, share)
+        miss, size = miss_of(z, w, lower, upper, slack), np.abs(z)
+        gap, work = (np.einsum("ij,ij->i", size, part) for part in (miss, np.abs(w - q)))
+        return np.asarray(np.maximum(_row_excess(miss, slack, moduli), gap / (share * work + TINY)))
 
-    z = np.clip(0.0, lower, upper) + np.zeros(size)
-    w = z @ M.T + q
-    (plain, scaled), reference, whole = norms(z, w), _norms(q), _norms(q / roots)
-    scaled_reference = np.minimum(
-        whole, np.maximum(100 * np.maximum(_norms(z * roots), scaled), 1e-6 * whole)
-    )
+    z, reference = np.clip(0.0, lower, upper) + np.zeros(size), _norms(q)
     if z0 is not None:
         z = np.clip(z0 + 0 * z0, lower, upper)  # An infinite start becomes NaN, and so fails.
-        w = z @ M.T + q
-        plain, scaled = norms(z, w)
+    w = z @ M.T + q
+    plain = _norms(np.minimum(np.maximum(w, z - upper), z - lower))
     z = np.broadcast_to(z, q.shape)
     s = np.where(z <= lower, np.maximum(w, 0), 0) + np.where(z >= upper, np.minimum(w, 0), 0)
     s = z - s / (shift * weights)
     members, first, before = np.arange(len(q)), plain / reference, np.full(len(q), math.inf)
     spent = steps = 0
     while True:
-        extent, rounding = _norms(z * roots), (size + 2) * EPS
-        worst = plain + rounding * (reference + gain * extent) + _FAINT
-        worst_scaled = scaled + rounding * (whole + scaled_gain * extent) + _FAINT
-        relative = np.maximum(worst / reference, worst_scaled / scaled_reference) / rtol
-        excess = np.fmin(worst / atol, relative)
-        is_sound = (reference > _FAINT) & (reference + whole < math.inf)
+        worst = plain + (size + 2) * EPS * (reference + gain * _norms(z * roots)) + FAINT
+        relative = worst / reference / rtol
+        if (relative <= 1).any():
+            relative = np.maximum(relative, excess_by_rows())
+        excess, is_sound = np.fmin(worst / atol, relative), (reference > FAINT) & (reference < math.inf)
         solved = (excess <= 1) & is_sound
         zs[members[solved]], ws[members[solved]] = z[solved], w[solved]
         note(log, members[solved], PEACEMAN_RACHFORD, spent, first[solved], (plain / reference)[solved])
@@ -109,8 +114,7 @@ def peaceman_rachford(
         if not keep.any():
             return
         members, first, before, excess, defect, s, z = _kept(keep, members, first, now, excess, defect, s, z)
-        q, lower, upper = _kept(keep, q, lower, upper)
-        reference, whole, scaled_reference = _kept(keep, reference, whole, scaled_reference)
+        q, lower, upper, reference = _kept(keep, q, lower, upper, reference)
         # The correction is in units of the defect, so that single precision has the range for it.
         unit = roots / before[:, None]
         box = [((edge - z) * unit).astype(np.float32) for edge in (s, lower, upper)]
@@ -119,7 +123,7 @@ def peaceman_rachford(
         s, spent = s + correction / unit, spent + steps
         z = np.minimum(np.maximum(s, lower), upper)
         w = z @ M.T + q
-        plain, scaled = norms(z, w)
+        plain = _norms(np.minimum(np.maximum(w, z - upper), z - lower))
 
 
 def _correction(reflection: Vector, push: Vector, box: list[Vector], gain: Vector) -> tuple[Vector, int]:
@@ -149,7 +153,8 @@ def picard(
 ) -> None:
     """x += A^-1 (b - Ax - B|x|), which converges if ||A^-1 B|| < 1. A vector B is a diagonal."""
     (xs, log), inverse, reference = outputs, np.linalg.inv(A).T, _norms(b)
-    magnitude = np.linalg.norm(A) + (np.linalg.norm(B) if B.ndim == 2 else np.abs(B).max()) + _FAINT
+    magnitude = np.linalg.norm(A) + (np.linalg.norm(B) if B.ndim == 2 else np.abs(B).max()) + FAINT
+    moduli = np.abs(A) + np.abs(B if B.ndim == 2 else B * np.eye(len(A)))
     x = np.zeros(b.shape) + (0.0 if x0 is None else x0)
     members, before, spent, steps = np.arange(len(b)), np.full(len(b), math.inf), 0, 4
     while True:
@@ -157,8 +162,12 @@ def picard(
         now = _norms(residual)
         if not spent:
             first = now / reference
-        worst = now + (2 * len(A) + 2) * EPS * (reference + magnitude * (_norms(x) + _FAINT)) + _FAINT
-        excess, is_sound = worst / np.maximum(atol, rtol * reference), reference > _FAINT
+        worst = now + (2 * len(A) + 2) * EPS * (reference + magnitude * (_norms(x) + FAINT)) + FAINT
+        relative = worst / reference / rtol
+        if (relative <= 1).any():
+            by_rows = _row_excess(np.abs(residual), slack_of(x, None, ROW_SHARE * rtol), moduli)
+            relative = np.maximum(relative, by_rows)
+        excess, is_sound = np.fmin(worst / atol, relative), reference > FAINT
         solved = (excess <= 1) & is_sound
         xs[members[solved]] = x[solved]
         note(log, members[solved], PICARD, spent, first[solved], (now / reference)[solved])
@@ -168,9 +177,9 @@ def picard(
         members, first, before, reference = _kept(keep, members, first, now, reference)
         x, b, residual = _kept(keep, x, b, residual)
         for step in range(steps):
-            moduli = np.abs(x)
+            change = np.abs(x)
             x += residual @ inverse
             if step + 1 < steps:  # The linear part is now met, so only the change of |x| is left.
-                moduli -= np.abs(x)
-                residual = moduli @ B.T if B.ndim == 2 else moduli * B
+                change -= np.abs(x)
+                residual = change @ B.T if B.ndim == 2 else change * B
         spent += steps

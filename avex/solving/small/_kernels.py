@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from avex.core.judge import ROW_SHARE
 from avex.linalg._jit import helper, jit_for
 from avex.linalg.backend import EPS, Vector
+from avex.linalg.rounding import FAINT, ROUNDING
 from avex.solving.small.log import HISTORY, LEMKE_FIRST, MOST_STEPS, NEWTON, RESIDUAL, ROUTE, STEPS, SWEEPS
 
 # Unsigned indices spare Numba's check for negative ones.
@@ -22,8 +24,6 @@ LOWER, UPPER, ROOTS, INVERSE, LOAD, LOW, HIGH, Y, V, VALUE, FLOOR, CEILING = ran
 SIDE, INDEX, PLACE = range(3)
 
 _FAR = 1e19
-# Squares below this norm may underflow.
-_FAINT = 1e-140
 _LEAST_PIVOT = 1e-10
 _PATIENCE = 3
 _SWEEPS = 3
@@ -82,7 +82,7 @@ def _find_units(M: Vector, work: Vector) -> bool:
         squares += work[V, i]
         work[ROOTS, i] = math.sqrt(abs(M[i, i]))
     magnitude = math.sqrt(squares)
-    if not _FAINT < magnitude < math.inf:
+    if not FAINT < magnitude < math.inf:
         return False
     # The first sweep clears the roots that say nothing, and the others fill them in from their neighbours.
     for sweep in range(6):
@@ -107,38 +107,41 @@ def _find_units(M: Vector, work: Vector) -> bool:
 
 
 @helper
-def _measure(M: Vector, q: Vector, z: Vector, w: Vector, work: Vector, marks: Vector) -> tuple[float, ...]:
-    """Compute w. Returns the plain and the scaled norm of the residual, and the most that each may be."""
+def _measure(
+    M: Vector, q: Vector, z: Vector, w: Vector, work: Vector, marks: Vector, share: float
+) -> tuple[float, float, bool]:
+    """Compute w. Returns the norm of the residual, the most that it may be, and whether rows and gap pass."""
     n, count = len(q), 0
     for j in range(n):
         marks[INDEX, _u(count)] = j
         count += z[j] != 0
-    plain = scaled = worst = worst_scaled = 0.0
-    is_exact = count == 0
+        origin = min(max(0.0, work[LOWER, j]), work[UPPER, j])
+        work[VALUE, j] = share * abs(z[j] - origin) + ROUNDING * abs(z[j])
+    plain = worst = gap = energy = 0.0
+    is_exact, rows_hold = count == 0, True
     for i in range(n):
-        value, bulk = q[i], abs(q[i])
+        value, bulk, allowed = q[i], 0.0, 0.0
         for at in range(count):
             j = _u(marks[INDEX, at])
             term = M[i, j] * z[j]
             value += term
             bulk += abs(term)
-        w[i], error = value, (n + 2) * EPS * bulk if count else 0.0
-        root, inverse = work[ROOTS, i], work[INVERSE, i]
+            allowed += abs(M[i, j]) * work[VALUE, j]
+        w[i], error = value, (n + 2) * EPS * (bulk + abs(q[i])) if count else 0.0
         below, above = z[i] - work[UPPER, i], z[i] - work[LOWER, i]
         residual = min(max(value, below), above)
         is_exact &= residual == 0
         plain += residual * residual
         # The last term is NaN unless all is finite, which min and max might hide.
-        residual = max(min(value + error, above), -max(value - error, below)) + 0 * bulk
+        residual = max(min(value + error, above), -max(value - error, below)) + 0 * (bulk + q[i])
         worst += residual * residual
-        value, error, below, above = value * inverse, error * inverse, below * root, above * root
-        residual = min(max(value, below), above)
-        scaled += residual * residual
-        residual = max(min(value + error, above), -max(value - error, below))
-        worst_scaled += residual * residual
-        work[Y, i], work[V, i] = z[i] * root, value
-    margin = 0.0 if is_exact else _FAINT
-    return math.sqrt(plain), math.sqrt(scaled), math.sqrt(worst) + margin, math.sqrt(worst_scaled) + margin
+        miss = abs(value) * ((above if value > 0 else -below) > 0)
+        rows_hold &= miss <= allowed
+        gap += abs(z[i]) * max(miss - ROUNDING * bulk, 0.0)
+        energy += abs(z[i] * (value - q[i]))
+        work[Y, i], work[V, i] = z[i] * work[ROOTS, i], value * work[INVERSE, i]
+    rows_hold &= gap <= share * energy < math.inf
+    return math.sqrt(plain), math.sqrt(worst) + (0.0 if is_exact else FAINT), rows_hold
 
 
 @helper
@@ -171,9 +174,16 @@ def _add_products(even: Vector, work: Vector) -> None:
 
 
 @helper
-def _active_set(
-    even: Vector, work: Vector, marks: Vector, table: Vector, symmetric: bool, slack: float
-) -> int:
+def _noise(work: Vector) -> float:
+    """The rounding error that a solve leaves in Y."""
+    largest = 0.0
+    for i in range(work.shape[1]):
+        largest = max(largest, abs(work[Y, i]))
+    return 1e-14 * largest
+
+
+@helper
+def _active_set(even: Vector, work: Vector, marks: Vector, table: Vector, symmetric: bool) -> int:
     """Block principal pivoting from Y and V, while the count of wrong sides falls. Returns its solves."""
     n = len(even)
     # A few Gauss-Seidel sweeps cost less than the solves that their better guess saves.
@@ -211,7 +221,7 @@ def _active_set(
             work[Y, row] = y = table[a, m]
             for i in range(n):
                 work[V, i] += y * even[row, i]
-        wrong = 0
+        wrong, slack = 0, _noise(work)
         for i in range(n):
             # No branches, which the processor could not predict.
             side, y, low, high = marks[SIDE, i], work[Y, i], work[LOW, i], work[HIGH, i]
@@ -360,21 +370,16 @@ def solve_lcps(
         if not is_sound:
             continue
         step, sweeps, symmetric = -1, 0, False
-        unit = reference = scaled_reference = 0.0
+        unit = reference = 0.0
         # Step -1 is at the origin, and step 0 at the start.
         while True:
-            plain, scaled, worst, worst_scaled = _measure(M, q, z, w, work, marks)
+            plain, worst, rows_hold = _measure(M, q, z, w, work, marks, ROW_SHARE * rtol)
             if step < 0:
-                whole = size = 0.0
                 for i in range(n):
-                    load = q[i] if is_loaded else w[i]
-                    reference += load * load
-                    whole += (load * work[INVERSE, i]) * (load * work[INVERSE, i])
-                    size += work[Y, i] * work[Y, i]
-                reference, whole, size = math.sqrt(reference), math.sqrt(whole), max(math.sqrt(size), scaled)
-                scaled_reference = min(whole, max(100 * size, 1e-6 * whole))
+                    reference += q[i] * q[i] if is_loaded else w[i] * w[i]
+                reference = math.sqrt(reference)
                 unit = reference if is_loaded and reference else 1.0
-                if not reference + whole < math.inf or (worst > 0 and reference < _FAINT):
+                if not reference < math.inf or (worst > 0 and reference < FAINT):
                     break
                 step = 0
                 if len(starts):
@@ -383,7 +388,7 @@ def solve_lcps(
                         z[i] = min(max(start, work[LOWER, i]), work[UPPER, i])
                     continue
             log[k, HISTORY + step] = log[k, RESIDUAL] = plain / unit
-            if worst <= atol or (worst <= rtol * reference and worst_scaled <= rtol * scaled_reference):
+            if worst <= atol or (worst <= rtol * reference and rows_hold):
                 log[k, STEPS], log[k, SWEEPS], log[k, ROUTE] = step, sweeps, route
                 break
             if step == MOST_STEPS or not worst < math.inf:
@@ -393,12 +398,12 @@ def solve_lcps(
             if (step + route) & 1:
                 sweeps += _lemke(even, work, marks, table, step >> 1)
             else:
-                sweeps += _active_set(even, work, marks, table, symmetric, 1e-14 * scaled_reference)
-            step += 1
+                sweeps += _active_set(even, work, marks, table, symmetric)
+            step, noise = step + 1, _noise(work)
             for i in range(n):
                 y, low, high = work[Y, i], work[LOWER, i], work[UPPER, i]
                 inside = min(max(y * work[INVERSE, i], low), high)
-                z[i] = low if y <= work[LOW, i] else high if y >= work[HIGH, i] else inside
+                z[i] = low if y <= work[LOW, i] + noise else high if y >= work[HIGH, i] - noise else inside
 
 
 @jit_for("r3 r3 r2 r2 f f w2 w2 w2 i i")
@@ -424,8 +429,8 @@ def solve_equations(
             x[i] = starts[min(k, len(starts) - 1), i] if len(starts) else 0.0
             reference += b[i] * b[i]
         reference = math.sqrt(reference)
-        for solves in range(_MOST_NEWTON_STEPS if _FAINT < reference < math.inf else 0):
-            plain = worst = 0.0
+        for solves in range(_MOST_NEWTON_STEPS if FAINT < reference < math.inf else 0):
+            plain, worst, rows_hold = 0.0, 0.0, True
             for i in range(n):
                 value, bulk = b[i], abs(b[i])
                 for j in range(n):
@@ -436,9 +441,10 @@ def solve_equations(
                 table[i, n], most = b[i], abs(value) + (2 * n + 2) * EPS * bulk
                 plain += value * value
                 worst += most * most
+                rows_hold &= abs(value) <= ROW_SHARE * rtol * bulk
             step = min(solves, 1)
             log[k, HISTORY + step] = log[k, RESIDUAL] = math.sqrt(plain) / reference
-            if math.sqrt(worst) + _FAINT <= max(atol, rtol * reference):
+            if math.sqrt(worst) + FAINT <= max(atol, rtol * reference * rows_hold):
                 log[k, STEPS], log[k, SWEEPS], log[k, ROUTE] = step, solves, NEWTON
                 break
             if not (worst < math.inf and _eliminate(table, n, False)):

@@ -109,6 +109,11 @@ class PetscMatrix(avex.DistributedMatrix):
     def absolute_row_sums(self) -> avex.Vector:
         return self._row_sums
 
+    def absolute(self) -> "PetscMatrix":
+        starts, columns, values = self.mat.getValuesCSR()
+        entries = starts, columns, np.abs(values)
+        return PetscMatrix(PETSc.Mat().createAIJ(self.mat.getSizes(), csr=entries, comm=self.mat.comm))
+
     def factor(self) -> avex.Sweep:
         return sweep_of(self, "lu", "avex_lu_")
 

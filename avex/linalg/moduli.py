@@ -1,0 +1,122 @@
+"""The matrix |M| of absolute values, which gives the size of the terms in each row of a product."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from avex.linalg.backend import DistributedMatrix, Matrix, Vector, local_size, space_of
+from avex.linalg.matrices import is_operator, is_stored
+from avex.linalg.scaling import equilibrate, maxima
+
+_PROBES = 4
+# Entries of a dense matrix at a time, so that their absolute values stay in the cache.
+_BLOCK = 50_000
+# Equilibration only guesses the units of the variables, so it is not trusted within this factor.
+_DOUBT = 1e3
+
+
+class Moduli:
+    """|M|, or |A| + |B|. A diagonal B is an array of one dimension or none.
+
+    Where the entries cannot be read, random products estimate it from below, and `units` may give the
+    size of each column.
+    """
+
+    def __init__(self, matrix: Matrix, B: Any = None, units: Vector | None = None) -> None:
+        self._parts, self._units = [matrix] if B is None else [matrix, B], units
+        self._size, self._space = local_size(matrix), space_of(matrix)
+        self._is_stored = all(map(is_stored, self._parts))
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        """Zero for an operator."""
+        entries = (
+            part if part.ndim < 2 else 0.0 if is_operator(part) else part.diagonal() for part in self._parts
+        )
+        return np.asarray(sum(map(np.abs, entries)))
+
+    def __matmul__(self, sizes: Vector) -> Vector:
+        first, *rest = [_product(part, sizes) for part in self._absolute]
+        return first + rest[0] if rest else first
+
+    def at_least(self, sizes: Vector, wanted: Vector) -> Vector:
+        """The product, except that a row may stop adding terms once it has reached `wanted`."""
+        if self._size <= 100:
+            return self @ sizes
+        product = self.diagonal * sizes
+        if self._space.all(reached := product >= wanted):
+            return np.asarray(product)
+        (rows,) = (~reached).nonzero()
+        if not self._is_stored or self._size < 100 * len(rows) + 100:
+            return self @ sizes
+        product[rows] = sum(
+            abs(part[rows]) @ sizes if part.ndim == 2 else (np.abs(part) * sizes)[rows]
+            for part in self._parts
+        )
+        return np.asarray(product)
+
+    @cached_property
+    def _absolute(self) -> list[Any]:
+        """The parts, as absolute values where those are worth keeping."""
+        return [_absolute(part) for part in self._parts]
+
+    def largest(self, sizes: Vector, loaded: Vector) -> Vector:
+        """For each variable, the largest of `sizes` whose rounding errors could reach it.
+
+        Errors pass only between variables that a chain of rows links, and they change units on the way.
+        A group with no `loaded` row has the solution zero and no scale of its own, so it takes that of all.
+        """
+        overall = self._space.max(float(sizes.max(initial=0.0)))
+        if not self._is_stored:
+            units = np.ones(self._size) if self._units is None else self._units
+            converted = self._space.max(float((units * sizes).max(initial=0.0))) / units
+            return np.asarray(np.minimum(overall, _DOUBT * converted))
+        row_groups, groups, units = self._structure
+        given, converted = (maxima(groups, v, 2 * self._size)[groups] for v in (sizes, units * sizes))
+        is_loaded = np.bincount(row_groups[loaded], minlength=2 * self._size)[groups] > 0
+        return np.where(is_loaded, np.minimum(given, _DOUBT * converted / units), overall)
+
+    @cached_property
+    def _structure(self) -> tuple[Vector, Vector, Vector]:
+        """The group of each row, the group of each variable, and the size of each column."""
+        size = self._size
+        moduli: Matrix = sum(
+            abs(sp.csr_array(part)) if part.ndim == 2 else sp.diags_array(np.abs(part) * np.ones(size))
+            for part in self._parts
+        )
+        moduli = sp.csr_array(moduli)
+        moduli.eliminate_zeros()
+        starts = np.append(moduli.indptr, np.full(size, moduli.nnz, moduli.indptr.dtype))
+        graph = sp.csr_array((moduli.data, moduli.indices + size, starts), shape=(2 * size, 2 * size))
+        groups = connected_components(graph, directed=False)[1]
+        entries = moduli.data * np.repeat(equilibrate(moduli)[0], np.diff(moduli.indptr))
+        # A penalty on the diagonal says nothing of its variable's unit, so the second largest entry counts.
+        first = maxima(moduli.indices, entries, size)
+        second = maxima(moduli.indices, entries * (entries < first[moduli.indices]), size)
+        return groups[:size], groups[size:], np.where(second > 0, second, np.where(first > 0, first, 1.0))
+
+
+def _absolute(part: Matrix) -> tuple[Matrix, bool]:
+    """The absolute values and True, or else the part itself and False."""
+    if sp.issparse(part):
+        return sp.csr_array((np.abs(part.data), part.indices, part.indptr), shape=part.shape), True
+    if isinstance(part, DistributedMatrix) and (absolute := part.absolute()) is not None:
+        return absolute, True
+    is_small = isinstance(part, np.ndarray) and (part.ndim < 2 or part.size <= _BLOCK)
+    return (np.abs(part), True) if is_small else (part, False)
+
+
+def _product(part: tuple[Matrix, bool], sizes: Vector) -> Vector:
+    matrix, is_absolute = part
+    if is_absolute:
+        return np.asarray(matrix @ sizes if matrix.ndim == 2 else matrix * sizes)
+    if isinstance(matrix, np.ndarray):
+        step = max(_BLOCK // len(sizes), 1)
+        return np.concatenate([np.abs(matrix[i : i + step]) @ sizes for i in range(0, len(matrix), step)])
+    # Factors within [-1, 1] undo the cancellation in a row, and can never overstate its terms.
+    factors = np.cos(np.random.default_rng(0).uniform(0, np.pi, (_PROBES, len(sizes))))
+    factors[0] = 1.0
+    return np.asarray(np.max([np.abs(matrix @ (factor * sizes)) for factor in factors], axis=0))

@@ -1,0 +1,166 @@
+"""No way of writing a problem down makes a wrong answer pass, or a right one fail."""
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+from disguises import DISGUISES, PROBLEMS, WAYS, solved
+from helpers import FORMS, SHARED, run_python, shared_rows
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
+
+import avex
+from avex.core.complementarity import checked_problem
+from avex.linalg import compiled
+from avex.linalg.scaling import equilibrate
+
+INF = np.inf
+
+
+def string(n):
+    return sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+
+
+@settings(max_examples=250)
+@given(
+    st.sampled_from(list(PROBLEMS)),
+    st.lists(st.sampled_from(list(DISGUISES)), min_size=1, max_size=2, unique=True),
+    st.sampled_from(WAYS),
+    st.integers(0, 10**6),
+)
+def test_a_disguise_changes_no_answer(name, disguises, way, seed):
+    # Products alone show neither the units of an equation's variables nor which variables are linked.
+    assume(way != "operator" or ("beside a giant" not in disguises and "equation" not in name))
+    rng = np.random.default_rng(seed)
+    problem = PROBLEMS[name](rng)
+    for disguise in sorted(disguises, key=lambda name: name != "beside a giant"):
+        problem = DISGUISES[disguise](problem, rng)
+    result = solved(problem, way, rng)
+    assert result.success, result.message
+    assert problem.error(result.x) < 1e-4
+
+
+@pytest.mark.parametrize("disguise", ["two groups of rows", "penalty 1e10", "penalty 1e30", "all faint"])
+@pytest.mark.parametrize("name", ["dense equation", "grid equation"])
+def test_an_operator_is_judged_by_rows_too(name, disguise):
+    rng = np.random.default_rng(0)
+    problem = DISGUISES[disguise](PROBLEMS[name](rng), rng)
+    result = solved(problem, "operator", rng)
+    assert result.success and problem.error(result.x) < 1e-4
+
+
+@given(st.sampled_from(["tiny LCP", "line LCP", "linear program"]), st.integers(0, 10**6), st.integers(4, 12))
+def test_the_compiled_pass_gives_the_verdict_and_the_digits_of_numpy(name, seed, digits):
+    pytest.importorskip("numba")
+    rng = np.random.default_rng(seed)
+    p = DISGUISES[rng.choice(list(DISGUISES))](PROBLEMS[name](rng), rng)
+    z, points = p.x * (1 + 10.0**-digits * rng.normal(size=len(p.x)) * p.free * ~p.fixed), []
+    for is_compiled in (False, True):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(compiled, "repays", lambda _, answer=is_compiled: answer)
+            problem = checked_problem(sp.csr_array(p.M), p.lower, p.upper)
+            judge = problem.judge(p.w - p.M @ p.x, {}, avex.RelativeResidual())
+            points.append((judge.point(z).norm, judge.tolerance))
+    assert points[0] == pytest.approx(points[1], rel=1e-3)
+
+
+@pytest.mark.parametrize("form", FORMS.values())
+def test_small_examples(form):
+    assert np.allclose(avex.solve(form(np.array([[1e9, 0], [-1, 3]])), [1e9, 1], B=[0, -1]).x, 1)
+    assert np.allclose(avex.solve_lcp(form(np.eye(2)), [1e20, -1.0]).z, [0, 1])
+    M = np.block([[np.zeros((1, 1)), np.ones((1, 3))], [-np.ones((3, 1)), np.zeros((3, 3))]])
+    assert avex.solve_lcp(form(M), [-1, 1e8, 2e8, 3e8]).z[0] == pytest.approx(1e8)
+
+
+def test_a_failure_by_rows_says_so_and_atol_overrides_it():
+    problem, start = ([[1e9, 0], [-1, 3]], [1e9, 1], [0, -1]), [1, 0.5]
+    result = avex.solve(*problem, x0=start, maxiter=0)
+    assert result.status == "max_iterations" and result.residual < 1e-8 and "some rows" in result.message
+    assert avex.solve(*problem, x0=start, maxiter=0, atol=1.1).success
+    assert not avex.solve(*problem, x0=start, maxiter=0, atol=0.9).success
+
+
+def test_time_stepping_moves_beside_penalty_rows():
+    edge = np.isin(np.arange(300), (0, 299))
+    M = sp.eye_array(300) + 50 * string(300) + sp.diags_array(1e30 * edge)
+    prepared, z, exact = avex.prepare_lcp(M), 1.0 * edge, 1.0 * edge
+    for _ in range(5):
+        z = prepared.solve(-np.where(edge, 1e30, z), z0=z).z
+        exact = np.linalg.solve(M.toarray(), np.where(edge, 1e30, exact))
+    assert np.abs(z - exact).max() < 1e-9 and z[10] > 0.1
+
+
+@pytest.mark.parametrize("penalty", [1e10, 1e30])
+def test_boundary_rows_do_not_slow_multigrid(penalty):
+    pytest.importorskip("pyamg")
+    K, places = sp.kronsum(string(120), string(120)), np.indices((120, 120)).reshape(2, -1) / 119
+    edge, lower = np.isin(places, (0, 1)).any(axis=0), 1.3 - 4 * ((places - 0.5) ** 2).sum(axis=0)
+    M, q, rows = K + sp.diags_array(penalty * edge), np.where(edge, -penalty, 1e-4), 1 / (1 + penalty * edge)
+    first, second = (avex.solve_lcp(sp.diags_array(r) @ M, r * q, lower) for r in (np.ones(len(q)), rows))
+    assert first.success and second.success and max(first.nit, second.nit) <= 8
+    assert np.abs(first.z - second.z).max() < 1e-5
+
+
+def test_the_command_solves_a_file_with_penalty_rows(tmp_path):
+    edge, x = np.isin(np.arange(80), (0, 79)), np.cos(np.arange(80))
+    A = string(80) + sp.diags_array(2 + 1e20 * edge)
+    scipy.io.mmwrite(tmp_path / "A.mtx", A, precision=17)
+    np.savetxt(tmp_path / "b.txt", A @ x - np.abs(x))
+    run_python("-m", "avex", "solve", "A.mtx", "b.txt", "-o", "x.csv", cwd=tmp_path)
+    assert np.abs(np.loadtxt(tmp_path / "x.csv") - x).max() < 1e-5
+
+
+@pytest.mark.parametrize("noise", [0.0, 1e-17, 1e-300])
+def test_where_the_bounds_are_the_load_a_faint_q_is_solved(noise):
+    lower, upper = np.zeros(100), np.full(100, INF)
+    lower[[0, -1]] = upper[[0, -1]] = 1, 2
+    result = avex.solve_lcp(string(100), np.full(100, noise), lower, upper)
+    assert result.success and np.allclose(result.z, np.linspace(1, 2, 100), rtol=1e-9)
+
+
+@pytest.mark.parametrize("method", [None, "picard", "anderson"])
+def test_a_run_that_is_down_to_rounding_ends_and_says_so(method):
+    b = np.cos(np.arange(400))
+    result = avex.solve(string(400) + 9 * sp.eye_array(400), b, method=method, rtol=1e-20)
+    assert result.status == "stalled" and "rounding error" in result.message and result.nit < 60
+
+
+def test_large_multipliers_do_not_hide_a_wrong_objective():
+    n = 10_002  # LISWET1, from Li and Swetits; its objective is published.
+    data = np.sqrt(np.linspace(0, 1, n)) + 0.1 * np.sin(np.arange(1, n + 1))
+    C = sp.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(n - 2, n))
+    M = sp.block_array([[sp.eye_array(n), -C.T], [C, None]])
+    result = avex.solve_lcp(M, np.r_[-data, np.zeros(n - 2)], np.repeat([-INF, 0], [n, n - 2]))
+    assert result.success and np.sum((result.z[:n] - data) ** 2) / 2 == pytest.approx(36.122402, rel=1e-3)
+
+
+def test_an_assignment_problem():
+    k = 55
+    costs, eye, ones = np.random.default_rng(0).integers(1, 100, (k, k)), sp.eye_array(k), np.ones((1, k))
+    C = sp.vstack([sp.kron(eye, ones), sp.kron(ones, eye)])
+    M = sp.block_array([[None, -C.T], [C, None]], format="csr")
+    result = avex.solve_lcp(M, np.r_[costs.ravel(), -np.ones(2 * k)], np.repeat([0, -INF], [k * k, 2 * k]))
+    assert costs.ravel() @ result.z[: k * k] == pytest.approx(costs[linear_sum_assignment(costs)].sum())
+    assert np.all(np.concatenate(equilibrate(abs(M))) == 1)
+
+
+@pytest.mark.parametrize("row", shared_rows("qp/index.csv"))
+def test_published_quadratic_programs(row):
+    data = dict(np.load(SHARED / "qp" / f"{row['name']}.npz"))
+    q, nx = data["q"], int(data["nx"])
+    M = sp.csr_array((data["M_data"], data["M_indices"], data["M_indptr"]), shape=(len(q), len(q)))
+    result = avex.solve_lcp(M, q, data["lower"], data["upper"])
+    x = result.z[:nx]
+    objective = x @ (M[:nx, :nx] @ x) / 2 + q[:nx] @ x + data["constant"]
+    assert result.success and objective == pytest.approx(data["objective"], rel=1e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize("form", [np.array, sp.csr_array])
+def test_a_prepared_solver_keeps_its_own_matrix(form):
+    M, B, b = form(string(100).toarray() + 2 * np.eye(100)), np.full(100, 0.5), np.cos(np.arange(100))
+    lcp, equation = avex.prepare_lcp(M), avex.Solver().prepare(M, B)
+    before = avex.solve_lcp(M, b).z, avex.solve(M, b, B).x
+    for array in (M.data if sp.issparse(M) else M, B):
+        array *= 2
+    assert np.allclose((lcp.solve(b).z, equation.solve(b).x), before, atol=1e-6)
