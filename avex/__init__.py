@@ -6,8 +6,8 @@ The names listed here are the public interface; the modules behind them are priv
 import importlib
 from typing import TYPE_CHECKING
 
-from avex import _interrupts as _interrupts
 from avex import _moved as _moved
+from avex import _start_up as _start_up
 from avex._version import __version__
 from avex.auto.method import Auto, plan, plan_lcp
 from avex.core.complementarity import Complementarity
@@ -70,11 +70,11 @@ from avex.splittings.sor import AOR, SOR, GaussSeidel
 
 if TYPE_CHECKING:
     from avex import testing as testing
-    from avex.analysis.diagnose import Diagnosis, diagnose
+    from avex.analysis.diagnosis.diagnose import Diagnosis, diagnose
     from avex.analysis.sensitivity import Sensitivity, sensitivity, sensitivity_lcp
     from avex.analysis.solve_all import AllSolutions, solve_all
-    from avex.analysis.tune import Trial, Tuning, tune
-    from avex.analysis.verify import Enclosure, verify, verify_lcp
+    from avex.analysis.tuning.tune import Trial, Tuning, tune
+    from avex.analysis.verification.verify import Enclosure, verify, verify_lcp
     from avex.io.reading import read
     from avex.study.compare import compare
     from avex.study.experiment import Case, Experiment, run_experiment
@@ -84,11 +84,11 @@ if TYPE_CHECKING:
 else:
     # Solving needs none of these, so they are imported on first use.
     _LAZY = {
-        "analysis.diagnose": ["Diagnosis", "diagnose"],
+        "analysis.diagnosis.diagnose": ["Diagnosis", "diagnose"],
         "analysis.sensitivity": ["Sensitivity", "sensitivity", "sensitivity_lcp"],
-        "analysis.verify": ["Enclosure", "verify", "verify_lcp"],
+        "analysis.verification.verify": ["Enclosure", "verify", "verify_lcp"],
         "analysis.solve_all": ["AllSolutions", "solve_all"],
-        "analysis.tune": ["Trial", "Tuning", "tune"],
+        "analysis.tuning.tune": ["Trial", "Tuning", "tune"],
         "io.reading": ["read"],
         "study.compare": ["compare"],
         "study.experiment": ["Case", "Experiment", "run_experiment"],

@@ -7,6 +7,13 @@ from typing import Any
 
 # An old module, and the modules that now hold what it had.
 _MODULES = {
+    "analysis._estimated": ["analysis.diagnosis.estimated"],
+    "analysis._exact": ["analysis.diagnosis.exact"],
+    "analysis._inverse": ["analysis.bounds.inverse"],
+    "analysis.diagnose": ["analysis.diagnosis.diagnose"],
+    "analysis.tune": ["analysis.tuning.tune"],
+    "analysis.verify": ["analysis.verification.verify"],
+    "splittings._iterative": ["splittings.iterative"],
     "equation": ["core.equation"],
     "families": ["problems.families"],
     "lcp": [],

@@ -1,4 +1,4 @@
-"""What users stored with a released version keeps opening. The file was written by commit f23e8b7."""
+"""What users stored with a released version keeps opening. Commits f23e8b7 and 4b9eb00 wrote the files."""
 
 import pickle
 
@@ -10,6 +10,8 @@ import avex
 
 PATH = ROOT / "tests" / "data" / "version-1.pickle"
 STORED = pickle.loads(PATH.read_bytes())
+SECOND_PATH = PATH.with_name("version-2.pickle")
+SECOND = pickle.loads(SECOND_PATH.read_bytes())
 A, b = STORED["A"], STORED["b"]
 
 
@@ -46,5 +48,33 @@ def test_problems():
     assert np.array_equal(STORED["problem"].b, b) and STORED["family"](n=3).A.shape == (3, 3)
 
 
-def test_in_a_process_that_has_not_imported_avex():
-    run_python("-c", f"import pickle; pickle.load(open({str(PATH)!r}, 'rb'))")
+@pytest.mark.parametrize("path", [PATH, SECOND_PATH], ids=["first", "second"])
+def test_in_a_process_that_has_not_imported_avex(path):
+    run_python("-c", f"import pickle; pickle.load(open({str(path)!r}, 'rb'))")
+
+
+def test_the_solvers_of_the_second_file():
+    A, b = SECOND["A"], SECOND["b"]
+    assert all(repr(part) for part in SECOND["parts"].values())
+    for solver in [
+        *SECOND["solvers"],
+        SECOND["tuning"].solver,
+        *map(avex.Solver, map(avex.Fallback, SECOND["plans"])),
+    ]:
+        assert_solved(solver.solve(A, b), A, b)
+    for plan in SECOND["lcp_plans"]:
+        assert_complementary(avex.solve_lcp(A, b, method=avex.Fallback(plan)), A, b)
+        assert len(repr(plan).splitlines()) == len(plan) + 1
+    assert all(prepared.solve(b).success for prepared in SECOND["prepared"] + SECOND["prepared_lcps"])
+
+
+def test_the_results_of_the_second_file():
+    A, b, x = SECOND["A"], SECOND["b"], SECOND["result"].x
+    assert_solved(SECOND["result"], A, b)
+    assert_complementary(SECOND["lcp_result"], A, b)
+    assert SECOND["failure"].message and not SECOND["failure"].success
+    for member in [*SECOND["batch"], *SECOND["lcp_batch"]]:
+        assert member.message and len(member.history) == member.nit + 1
+    assert SECOND["diagnosis"].unique and SECOND["enclosure"].success and SECOND["report"].measurements
+    assert SECOND["sensitivity"].backward(b) == pytest.approx(avex.sensitivity(A, x).backward(b))
+    assert SECOND["sensitivity"].forward(b) == pytest.approx(avex.sensitivity(A, x).forward(b))

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lu_solve
-from scipy.linalg.lapack import dgetrf
 
 from avex.core.complementarity import checked_problem
 from avex.core.equation import checked_equation
@@ -16,7 +14,7 @@ from avex.core.parameters import check_number
 from avex.core.problem import ProblemBase
 from avex.errors import InputError, SingularError, UnsupportedError
 from avex.linalg.backend import Matrix, Vector
-from avex.linalg.factor import sparse_lu
+from avex.linalg.factor import DenseLU, sparse_lu
 from avex.linalg.matrices import absolute_row_sums, scaled
 from avex.linalg.scaling import balance
 
@@ -66,9 +64,9 @@ class _Factors:
     def __init__(self, matrix: Matrix) -> None:
         with np.errstate(all="ignore"):
             self._rows, self._columns = balance(abs(matrix), 10)
-            matrix, self._lu = scaled(matrix, self._rows, self._columns), None
+            matrix = scaled(matrix, self._rows, self._columns)
             try:
-                self._lu = sparse_lu(matrix) if sp.issparse(matrix) else dgetrf(matrix)[:2]
+                self._lu = sparse_lu(matrix) if sp.issparse(matrix) else DenseLU(matrix)
                 probe = np.random.default_rng(0).standard_normal(matrix.shape[0])
                 gain = np.abs(self._balanced(probe, False)).max() * absolute_row_sums(matrix).max()
             except SingularError:
@@ -79,13 +77,16 @@ class _Factors:
                 "derivative. A small positive shift of the matrix's diagonal gives it one."
             )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(stored := state["_lu"], tuple):  # An earlier release stored LAPACK's own arrays.
+            lu, pivots = stored
+            matrix = (np.tril(lu, -1) + np.eye(len(lu))) @ np.triu(lu)
+            for row in reversed(range(len(lu))):
+                matrix[[row, pivots[row]]] = matrix[[pivots[row], row]]
+            self._lu = DenseLU(matrix)
+
     def _balanced(self, array: Vector, transposed: bool) -> Vector:
-        if isinstance(self._lu, tuple):
-            # SciPy's wrapper shifts the pivots in place during the call, so each call needs its own.
-            return np.asarray(
-                lu_solve((self._lu[0], self._lu[1].copy()), array, int(transposed), check_finite=False)
-            )
-        assert self._lu is not None
         return np.asarray(self._lu.solve(array, "NT"[transposed]))
 
     def solve(self, array: Vector, transposed: bool) -> Vector:

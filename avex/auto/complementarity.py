@@ -1,11 +1,12 @@
-"""What the default tries on a complementarity problem, in order: the cheapest likely method first."""
+"""The kinds of complementarity problem, and what the default tries on each. docs/default.md has the table."""
 
+from collections.abc import Iterator
+from typing import Any
+
+from avex.auto.budget import Budget
 from avex.auto.complementarity_traits import ComplementarityTraits as Traits
-from avex.auto.table import Row
+from avex.auto.table import Kind, Table
 from avex.core.method import OuterMethod
-from avex.core.rules import Divergence, MaxIterations, Outpaced, Stagnation
-from avex.core.splitting import InnerSplitting
-from avex.core.stopping import RuleLike
 from avex.linalg import compiled
 from avex.methods.anderson import Anderson
 from avex.methods.douglas_rachford import DouglasRachford
@@ -19,104 +20,144 @@ from avex.methods.lcp.interior_point import InteriorPoint
 from avex.methods.lcp.lemke import Lemke
 from avex.methods.lcp.modulus import Modulus
 from avex.methods.lcp.multilevel import Multilevel
+from avex.methods.lcp.pivoting import Pivoting
 from avex.methods.lcp.projected_cg import ProjectedCG
 from avex.methods.lcp.psor import PSOR
 from avex.methods.proving import Exhaustion, Relaxation
 from avex.methods.wrapper import Dense
 from avex.proofs.search import MAX_SIZE
-from avex.splittings._iterative import Iterative
-from avex.splittings.amg import AMG
+from avex.splittings.iterative import Iterative
 
-_SETTLING = Divergence(1e8) | Stagnation(window=10, factor=0.5)
-_WARM_UP = Divergence(1e4) | Stagnation(window=8, factor=0.3) | MaxIterations(60)
-_MIXING = Modulus(Anderson())
-
-
-def _even(
-    t: Traits, method: OuterMethod, give_up: RuleLike | None = None, by: InnerSplitting | None = None
-) -> Stage:
-    """A stage that runs in even units."""
-    return Stage(method if t.scales is None else Equilibrated(method), by, give_up=give_up)
-
-
-def _within(steps: float, window: int) -> RuleLike:
-    return Divergence(1e8) | Outpaced(steps, window)
-
-
-def _factors(t: Traits) -> bool:
-    return t.has_blocks and t.solver is None
-
-
-def _by_products(t: Traits) -> bool:
-    return not _factors(t) or (t.dear and not t.roughly_dominant)
-
-
-def _pivots(t: Traits) -> bool:
-    return t.stored and t.standard_size <= (3000 if t.dense else 2500)
-
-
-def _pivots_first(t: Traits) -> bool:
-    return t.dense and t.size <= 150
-
-
-def _sweeps(t: Traits) -> bool:
-    """Only a large problem, or many solves, repay loading Numba."""
-    return t.size >= (500 if t.problem.repeated else 20_000) and t.sweeps <= 500 and compiled.is_available()
-
-
-def _grids(t: Traits) -> bool:
-    return t.large_sparse and isinstance(t.inverse, AMG)
-
-
-def _without_grids(t: Traits) -> bool:
-    """An elliptic problem, with PyAMG absent."""
-    return t.large_sparse and t.dear and t.roughly_dominant and not t.inverse
-
-
-def _creeps(t: Traits) -> bool:
-    """On a plate or the like, the edge of the contact set moves a cell a step, and no coarse grid helps."""
-    return t.stored and t.large_sparse and not (t.roughly_dominant or t.few_bounds or t.problem.repeated)
-
-
-def _guesses(t: Traits) -> RuleLike:
-    """Active sets get about the work of the next stage."""
-    return MaxIterations(6 if t.narrow else 10 if _pivots_first(t) else 20)
-
-
-_ONCE, _EXACT = "one factorization serves every step", "it is exact once the bound variables are known"
-_UNSETTLED, _PIVOTS = (
-    "the active sets did not settle",
-    "pivoting needs neither a definite nor a regular matrix",
-)
-_SWEEPS, _PRODUCTS = (
-    "the diagonal is strong enough for cheap sweeps",
-    "products with M suffice, if it is monotone",
-)
-
+# The interior point takes about this many factorizations, and the active set one a step.
+_INTERIOR_STEPS = 20
+# The products in a step of the methods that need no factors.
+_PRODUCTS = 25
+_PIVOTS = "pivoting needs neither a definite nor a regular matrix"
 _NO_GRIDS = "PyAMG is absent; the extra `amg` (`python -m pip install -U pyamg`) makes such a solve fast"
 
-# fmt: off
-TABLE = (
-    Row(lambda t: not t.tiny and t.tridiagonal, lambda t: Stage(Banded()), "elimination is exact for a tridiagonal M-matrix"),
-    Row(lambda t: t.not_monotone and _pivots(t), lambda t: Stage(Lemke(paths=5)), _PIVOTS),
-    Row(_sweeps, lambda t: Stage(PSOR(sweeps=40), give_up=_within(25, 2)), _SWEEPS),
-    Row(lambda t: t.dense and t.size >= 300 and t.symmetric, lambda t: Stage(CoordinateDescent(), give_up=_within(t.size / 50, 2)), "a sweep costs far less than a factorization"),
-    Row(_grids, lambda t: _even(t, Multilevel(), _SETTLING), "M looks like an elliptic operator, whose coarser grids locate the bound variables"),
-    Row(lambda t: _without_grids(t) and compiled.is_available(), lambda t: Stage(PSOR(sweeps=40), give_up=_within(300, 20)), _NO_GRIDS),
-    Row(lambda t: t.large_sparse and t.dear and t.inverse and not _grids(t), lambda t: _even(t, ActiveSet(), _SETTLING, Iterative()), _EXACT),
-    Row(lambda t: _without_grids(t) and t.symmetric, lambda t: Stage(ProjectedCG(25), give_up=_within(2000, 40)), _NO_GRIDS),
-    Row(lambda t: (not _factors(t) or _creeps(t)) and t.symmetric and not _without_grids(t), lambda t: Stage(ProjectedCG(25), give_up=_within(20, 2) if _factors(t) and _creeps(t) else _within(2000, 40)), _PRODUCTS),
-    Row(lambda t: _by_products(t) and not t.symmetric, lambda t: Stage(Extragradient(), give_up=_within(100 if t.size <= 2000 else 500, 10)), _PRODUCTS),
-    Row(lambda t: not t.stored and t.size <= 2000, lambda t: Stage(Dense(t.default)), "so small an operator can be factored"),
-    Row(lambda t: not t.has_blocks and t.has_modulus_form and (t.size > 2000 or t.kinds["distributed"]), lambda t: _even(t, Modulus(t.default)), "M is known only by its products"),
-    Row(lambda t: _factors(t) and t.large_sparse and t.has_modulus_form and not _creeps(t), lambda t: _even(t, _MIXING, _WARM_UP), _ONCE),
-    Row(lambda t: _factors(t) and not _creeps(t), lambda t: _even(t, ActiveSet(), _guesses(t)), _EXACT),
-    Row(lambda t: _pivots_first(t) and not t.not_monotone, lambda t: Stage(Lemke(paths=1)), _PIVOTS),
-    Row(lambda t: t.stored, lambda t: Stage(InteriorPoint(), t.solver), _UNSETTLED),
-    Row(lambda t: t.provable, lambda t: Stage(Relaxation()), "a certificate may settle whether there is a solution"),
-    Row(_pivots, lambda t: Stage(Lemke(first=5 if t.not_monotone else int(_pivots_first(t)))), _PIVOTS),
-    Row(lambda t: t.provable and t.standard_size <= MAX_SIZE, lambda t: Stage(Exhaustion()), "the problem is small enough to try every sign pattern"),
-    Row(lambda t: not (t.stored and _factors(t)), lambda t: Stage(Extragradient(), give_up=Divergence(1e8) | Stagnation(1000, 0.9)), _PRODUCTS),
-    Row(lambda t: t.stored and _factors(t), lambda t: _even(t, Modulus(DouglasRachford())), "the other methods failed"),
+
+def _equilibrated(t: Traits, method: OuterMethod) -> OuterMethod:
+    return method if t.scales is None else Equilibrated(method)
+
+
+def _active_set(t: Traits, steps: float = _INTERIOR_STEPS) -> Stage:
+    splitting = Iterative() if t.factorization_is_expensive and t.inverse else t.solver
+    budget, reason = Budget(steps, is_steady=False), "it is exact once the bound variables are known"
+    return Stage(_equilibrated(t, ActiveSet()), splitting, give_up=budget, reason=reason)
+
+
+def _products(t: Traits, factorizations: float, reason: str = "") -> Stage:
+    """The cheapest method that needs no factors, for the work of so many factorizations."""
+    method = ProjectedCG(_PRODUCTS) if t.is_symmetric else Extragradient(_PRODUCTS // 2)
+    budget = Budget(factorizations * t.products_per_factorization / _PRODUCTS)
+    return Stage(method, give_up=budget, reason=reason or "products with M suffice, if it is monotone")
+
+
+def small(t: Traits) -> Iterator[Stage]:
+    if compiled.is_installed():
+        yield Stage(Pivoting(), reason=Pivoting.reason)
+    if t.may_be_monotone:
+        yield _active_set(t, 10)
+    yield Stage(Lemke(paths=1 if t.may_be_monotone else 5), reason=_PIVOTS)
+
+
+def line(t: Traits) -> Iterator[Stage]:
+    yield Stage(Banded(), reason="elimination is exact for a tridiagonal M-matrix")
+    yield _active_set(t)
+
+
+def operator(t: Traits) -> Iterator[Stage]:
+    yield _products(t, _INTERIOR_STEPS)
+    if t.size <= 2000 and not t.kinds["distributed"]:
+        yield Stage(Dense(t.default), reason="so small an operator can be factored")
+    elif t.has_modulus_form:
+        yield Stage(_equilibrated(t, Modulus(t.default)), reason="M is known only by its products")
+
+
+def not_monotone(t: Traits) -> Iterator[Stage]:
+    if t.is_boxed or not t.fits_a_tableau:
+        yield _products(t, _INTERIOR_STEPS, "projected steps often settle in a corner of the bounds")
+    if t.fits_a_tableau:
+        yield Stage(Lemke(paths=5), reason=_PIVOTS)
+    yield _active_set(t)
+
+
+def constrained(t: Traits) -> Iterator[Stage]:
+    if t.solver is not None:
+        yield _products(t, _INTERIOR_STEPS)
+    else:
+        yield _active_set(t, _INTERIOR_STEPS if t.problem.repeated else 6)
+
+
+def dense(t: Traits) -> Iterator[Stage]:
+    if t.is_symmetric and t.size >= 300:
+        reason = "a sweep costs far less than a factorization"
+        yield Stage(CoordinateDescent(), give_up=Budget(t.size / 150), reason=reason)
+    yield _active_set(t)
+
+
+def dominant(t: Traits) -> Iterator[Stage]:
+    yield Stage(PSOR(sweeps=40), give_up=Budget(20), reason="the diagonal is strong enough for cheap sweeps")
+    yield from (elliptic if t.is_elliptic else band if t.is_narrow_band else sparse)(t)
+
+
+def band(t: Traits) -> Iterator[Stage]:
+    yield _active_set(t, 6)
+
+
+def elliptic(t: Traits) -> Iterator[Stage]:
+    if t.has_multigrid:
+        reason = "M looks like an elliptic operator, whose coarser grids locate the bound variables"
+        yield Stage(_equilibrated(t, Multilevel()), give_up=Budget(30, is_steady=False), reason=reason)
+    elif t.factorization_is_expensive and not t.inverse:
+        if compiled.kernels() is not None:
+            yield Stage(PSOR(sweeps=40), give_up=Budget(300), reason=_NO_GRIDS)
+        yield _products(t, _INTERIOR_STEPS, _NO_GRIDS)
+    yield from _from_one_factorization(t)
+
+
+def sparse(t: Traits) -> Iterator[Stage]:
+    if t.is_large:
+        yield _products(t, 2 if t.has_few_bounds else _INTERIOR_STEPS / 2)
+    # On a plate or the like, the edge of the contact set moves a cell a step.
+    if t.has_few_bounds or t.problem.repeated or not (t.is_large and t.is_stored):
+        yield from _from_one_factorization(t)
+
+
+def _from_one_factorization(t: Traits) -> Iterator[Stage]:
+    is_swept = t.factorization_is_expensive and t.inverse
+    if t.is_large and t.has_modulus_form and t.solver is None and not is_swept:
+        mixing = _equilibrated(t, Modulus(Anderson()))
+        yield Stage(mixing, give_up=Budget(50), reason="one factorization serves every step")
+    if t.solver is None or t.inverse:
+        yield _active_set(t)
+
+
+def last_resort(t: Traits, tried: list[Any]) -> Iterator[Stage]:
+    yield Stage(InteriorPoint(), t.solver, reason="its steps do not depend on a guess at the bound variables")
+    if t.is_provable:
+        yield Stage(Relaxation(), reason="a certificate may settle whether there is a solution")
+    if t.fits_a_tableau:
+        paths = sum(method.paths or 0 for method in tried if isinstance(method, Lemke))
+        yield Stage(Lemke(first=paths), reason=_PIVOTS)
+    if t.is_provable and t.standard_size <= MAX_SIZE:
+        yield Stage(Exhaustion(), reason="the problem is small enough to try every sign pattern")
+    if t.is_stored and t.solver is None:
+        yield Stage(_equilibrated(t, Modulus(DouglasRachford())), reason="the other methods failed")
+    else:
+        yield Stage(Extragradient(), give_up=Budget(12_000), reason="the other methods failed")
+
+
+KINDS = (
+    Kind("small", lambda t: t.is_small, small),
+    Kind("line", lambda t: t.is_tridiagonal_m_matrix, line),
+    Kind("operator", lambda t: not t.has_blocks, operator),
+    Kind("not monotone", lambda t: not t.may_be_monotone, not_monotone),
+    Kind("constrained", lambda t: not t.has_positive_diagonal, constrained),
+    Kind("dense", lambda t: t.is_dense, dense),
+    Kind("dominant", lambda t: t.sweeps_pay, dominant),
+    Kind("band", lambda t: t.is_narrow_band, band),
+    Kind("elliptic", lambda t: t.is_elliptic, elliptic),
+    Kind("sparse", lambda t: True, sparse),
 )
-# fmt: on
+TABLE = Table(KINDS, last_resort)

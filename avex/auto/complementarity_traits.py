@@ -1,23 +1,29 @@
-"""The facts about a complementarity problem that its table asks for."""
+"""The facts about a complementarity problem that its kinds ask for."""
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from avex._caching import cached_property
 from avex.auto.traits import Traits
 from avex.core.splitting import InnerSplitting
+from avex.linalg import compiled
 from avex.linalg.backend import DistributedMatrix, Matrix
-from avex.linalg.cost import Cost, dominance, factor_cost
+from avex.linalg.cost import Cost, dominance, factor_cost, products_per_factorization
 from avex.linalg.matrices import is_symmetric
+from avex.linalg.small_kernels import LARGEST
 from avex.methods.equilibrated import unit_scales
 from avex.methods.lcp.banded import bands_of
 from avex.proofs.standard import StandardForm
-from avex.splittings._iterative import ROUGHLY_DOMINANT, approximate_inverse
+from avex.splittings.amg import AMG
+from avex.splittings.iterative import ROUGHLY_DOMINANT, approximate_inverse
 
 T = TypeVar("T")
+
+# What a factorization counts as where the entries are not at hand.
+_UNKNOWN_PRODUCTS = 500.0
 
 
 def _of_the_matrix(compute: Callable[[Any], T]) -> "cached_property[T]":
@@ -30,15 +36,41 @@ class ComplementarityTraits(Traits):
     def cost(self) -> Cost:
         return factor_cost(self.problem.M)
 
+    @_of_the_matrix
+    def products_per_factorization(self) -> float:
+        """How many iterations of a method such as conjugate gradients cost as much as a factorization."""
+        return products_per_factorization(self.problem.M) if self.is_stored else _UNKNOWN_PRODUCTS
+
+    @property
+    def is_small(self) -> bool:
+        return self.is_dense and self.size <= LARGEST
+
+    @property
+    def fits_a_tableau(self) -> bool:
+        return self.is_stored and self.standard_size <= (3000 if self.is_dense else 2500)
+
+    @property
+    def is_elliptic(self) -> bool:
+        """Whether M is large, sparse and nearly dominant, as from diffusion."""
+        return self.is_large and self.is_roughly_dominant
+
+    @property
+    def has_multigrid(self) -> bool:
+        return isinstance(self.inverse, AMG)
+
+    @property
+    def is_boxed(self) -> bool:
+        return bool(self.problem.space.all(self.problem.has_lower & self.problem.has_upper))
+
     @cached_property
-    def tridiagonal(self) -> bool:
+    def is_tridiagonal_m_matrix(self) -> bool:
         """Whether M is tridiagonal, with no positive entry beside its diagonal."""
-        return self.stored and bands_of(self.problem) is not None
+        return self.is_stored and bands_of(self.problem) is not None
 
     @_of_the_matrix
-    def narrow(self) -> bool:
+    def is_narrow_band(self) -> bool:
         """Whether M is sparse with so narrow a band that a factorization costs only a few products."""
-        if self.dense or not self.stored:
+        if self.is_dense or not self.is_stored:
             return False
         entries = self.problem.M.tocoo()
         return bool(np.abs(entries.row - entries.col).max(initial=0) <= max(2 * entries.nnz / self.size, 2))
@@ -47,7 +79,7 @@ class ComplementarityTraits(Traits):
     def has_blocks(self) -> bool:
         """Whether the active set can have the entries of a block of M."""
         M = self.problem.M
-        return self.stored or (not self.kinds["operator"] and type(M).block is not DistributedMatrix.block)
+        return self.is_stored or (not self.kinds["operator"] and type(M).block is not DistributedMatrix.block)
 
     @cached_property
     def has_modulus_form(self) -> bool:
@@ -58,15 +90,19 @@ class ComplementarityTraits(Traits):
         )
 
     @cached_property
-    def large_sparse(self) -> bool:
-        return self.has_blocks and not (self.dense or self.narrow) and (self.size >= 5000 or self.dear)
+    def is_large(self) -> bool:
+        return (
+            self.has_blocks
+            and not (self.is_dense or self.is_narrow_band)
+            and (self.size >= 5000 or self.factorization_is_expensive)
+        )
 
     @_of_the_matrix
-    def roughly_dominant(self) -> bool:
-        return self.positive_diagonal and dominance(self._even_matrix) <= ROUGHLY_DOMINANT
+    def is_roughly_dominant(self) -> bool:
+        return self.has_positive_diagonal and dominance(self._even_matrix) <= ROUGHLY_DOMINANT
 
     @property
-    def few_bounds(self) -> bool:
+    def has_few_bounds(self) -> bool:
         return bool(
             self.problem.space.sum(np.count_nonzero(self.problem.has_lower | self.problem.has_upper))
             < 0.1 * self.size
@@ -79,10 +115,10 @@ class ComplementarityTraits(Traits):
 
     @cached_property
     def _even_matrix(self) -> Matrix:
-        return self.problem.M if self.scales is None else self.problem.scaled(*self.scales).M
+        return self.problem.M if self.scales is None else self.problem._scaled_matrix(*self.scales)[0]
 
     @_of_the_matrix
-    def positive_diagonal(self) -> bool:
+    def has_positive_diagonal(self) -> bool:
         """Whether the diagonal is that of a definite matrix, as far as it can be read."""
         return bool(
             self.kinds["operator"]
@@ -90,31 +126,35 @@ class ComplementarityTraits(Traits):
         )
 
     @_of_the_matrix
-    def symmetric(self) -> bool:
-        return self.positive_diagonal and is_symmetric(self.problem.M)
+    def is_symmetric(self) -> bool:
+        return self.has_positive_diagonal and is_symmetric(self.problem.M)
 
     @_of_the_matrix
-    def not_monotone(self) -> bool:
-        """Whether the diagonal shows that z'Mz can be negative, as with friction and in games."""
+    def may_be_monotone(self) -> bool:
+        """False if the diagonal shows that z'Mz can be negative, as with friction and in games."""
         M = self.problem.M
-        if self.positive_diagonal or not self.stored:
-            return False
+        if self.has_positive_diagonal or not self.is_stored:
+            return True
         (rows,) = (M.diagonal() <= 0).nonzero()
-        return bool(len(rows) and abs(M[rows] + M[:, rows].T).max() > 1e-8 * abs(M[rows]).max())
+        return not (len(rows) and abs(M[rows] + M[:, rows].T).max() > 1e-8 * abs(M[rows]).max())
 
     @_of_the_matrix
     def inverse(self) -> InnerSplitting | None:
         """A splitting whose one sweep nearly solves in linear time, if the diagonal is strong enough."""
-        return approximate_inverse(self._even_matrix) if self.positive_diagonal else None
+        return approximate_inverse(self._even_matrix) if self.has_positive_diagonal else None
+
+    @property
+    def sweeps_pay(self) -> bool:
+        """Whether a few hundred sweeps of SOR suffice. Only a large problem, or many, repay loading Numba."""
+        is_large = self.size >= (500 if self.problem.repeated else 20_000)
+        return is_large and self.is_stored and self._sweeps <= 500 and compiled.kernels() is not None
 
     @_of_the_matrix
-    def sweeps(self) -> float:
-        """How many sweeps of SOR a sparse M would take. Its least row sum sets the slowest decay."""
-        if self.dense or not (self.stored and self.positive_diagonal):
-            return math.inf
+    def _sweeps(self) -> float:
+        """The least row sum sets the slowest decay."""
         M = self._even_matrix
         least = float((M @ np.ones(self.size) / M.diagonal()).min())
-        return 7 / math.sqrt(least) if least > 0 and self.roughly_dominant else math.inf
+        return 7 / math.sqrt(least) if least > 0 and self.is_roughly_dominant else math.inf
 
     @cached_property
     def standard_size(self) -> int:

@@ -1,19 +1,12 @@
-"""The facts about an equation that its table asks for.
-
-damped: B is diagonal, and the diagonal of A is strong and of one sign, yet plain Picard steps may diverge.
-    Picard is then shifted by the diagonal of B.
-balanced: A is damped, and every Jacobian is diagonally dominant, if only weakly, as in max(x, 0) + Tx = b.
-strongly, roughly dominant: after the shift, the rest of each row sums to at most 0.92, or 2, times its
-    diagonal entry. The first is served by Chebyshev sweeps, and the second by the extra `amg`.
-"""
+"""The facts about an equation that its kinds ask for."""
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from avex._caching import cached_property
 from avex.auto.traits import Traits
 from avex.core.equation import Equation
 from avex.core.splitting import InnerSplitting
@@ -22,7 +15,7 @@ from avex.linalg.matrices import absolute_row_sums, is_operator
 from avex.linalg.spectrum import start_vector
 from avex.methods.equilibrated import scales_of
 from avex.proofs.search import MAX_SIZE
-from avex.splittings._iterative import STRONGLY_DOMINANT, approximate_inverse, inverse_for
+from avex.splittings.iterative import STRONGLY_DOMINANT, approximate_inverse, inverse_for
 
 # A diagonal below this share of its row says little about the spectrum.
 _STRONG_DIAGONAL = 0.05
@@ -44,23 +37,29 @@ class EquationTraits(Traits):
         return dominance(self.problem.A, self.first_shift)
 
     @cached_property
-    def dominant(self) -> bool:
+    def is_strongly_dominant(self) -> bool:
         """Whether sweeps that need no set-up nearly solve. They then beat even a cheap factorization."""
         large = sp.issparse(self.problem.A) and self.size >= _SWEEPS_FROM
-        return self.ours and (large or self.dear) and self._dominance <= STRONGLY_DOMINANT
+        return (
+            self.uses_default_splitting
+            and (large or self.factorization_is_expensive)
+            and self._dominance <= STRONGLY_DOMINANT
+        )
 
     @property
-    def swept(self) -> bool:
+    def sweeps_beat_factoring(self) -> bool:
         """Whether sweeps of `inverse` are a cheaper way than a factorization."""
-        return self.dominant or (self.dear and self.inverse is not None)
+        return self.is_strongly_dominant or (self.factorization_is_expensive and self.inverse is not None)
 
     @property
     def jacobian_inverse(self) -> InnerSplitting | None:
         """What serves even the least dominant Jacobian. None stands for a factorization."""
-        return (approximate_inverse(self.problem.A, -self.shift) if self.dear else None) or self.solver
+        return (
+            approximate_inverse(self.problem.A, -self.shift) if self.factorization_is_expensive else None
+        ) or self.solver
 
     @property
-    def set_up(self) -> int:
+    def steps_per_factorization(self) -> int:
         """Roughly how many steps a factorization costs, for a dense matrix or a 2-D grid.
 
         A forecast from the graph would itself take a tenth of a large solve.
@@ -68,13 +67,13 @@ class EquationTraits(Traits):
         return math.isqrt(self.size)
 
     @cached_property
-    def even(self) -> bool:
+    def is_evenly_scaled(self) -> bool:
         """Whether there is nothing to gain from scaling the rows and columns."""
-        return not self.stored or self.problem.rescaled or not is_badly_scaled(self.problem)
+        return not self.is_stored or self.problem.rescaled or not is_badly_scaled(self.problem)
 
     @property
-    def searchable(self) -> bool:
-        return self.provable and self.size <= MAX_SIZE
+    def is_searchable(self) -> bool:
+        return self.is_provable and self.size <= MAX_SIZE
 
     @cached_property
     def _diagonal(self) -> "_Diagonal":
@@ -86,21 +85,21 @@ class EquationTraits(Traits):
         return self._diagonal.shift
 
     @property
-    def damped(self) -> bool:
-        """Whether to try the shift before no shift."""
-        return self._diagonal.damped
+    def needs_shift(self) -> bool:
+        """Whether B is diagonal, and A's diagonal strong and of one sign, yet plain Picard may diverge."""
+        return self._diagonal.needs_shift
 
     @property
     def first_shift(self) -> Any:
-        return self.shift if self.damped else 0.0
+        return self.shift if self.needs_shift else 0.0
 
     @property
-    def balanced(self) -> bool:
+    def has_dominant_jacobians(self) -> bool:
         """Whether every Jacobian is diagonally dominant, and some barely so, as in a conservation law.
 
         Newton's method then needs few steps, and Picard's may need thousands.
         """
-        return self.ours and not self.tiny and self._diagonal.balanced
+        return self.uses_default_splitting and not self.is_tiny and self._diagonal.has_dominant_jacobians
 
 
 def is_badly_scaled(equation: Equation) -> bool:
@@ -110,8 +109,8 @@ def is_badly_scaled(equation: Equation) -> bool:
 
 class _Diagonal(NamedTuple):
     shift: Any
-    damped: bool = False
-    balanced: bool = False
+    needs_shift: bool = False
+    has_dominant_jacobians: bool = False
 
 
 def _diagonal_facts(equation: Equation) -> _Diagonal:
@@ -129,5 +128,7 @@ def _diagonal_facts(equation: Equation) -> _Diagonal:
     moduli, sums = np.abs(diagonal), absolute_row_sums(A)
     margins = 2 * moduli - sums
     contracts_unshifted = space.all(margins > 1.5 * strength)
-    damped = space.all(moduli >= _STRONG_DIAGONAL * sums) and not contracts_unshifted
-    return _Diagonal(sign * strength, damped, damped and space.all(margins >= strength - _ROUNDING * sums))
+    needs_shift = space.all(moduli >= _STRONG_DIAGONAL * sums) and not contracts_unshifted
+    return _Diagonal(
+        sign * strength, needs_shift, needs_shift and space.all(margins >= strength - _ROUNDING * sums)
+    )

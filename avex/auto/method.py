@@ -1,7 +1,6 @@
 """The default method: a fallback chain whose stages come from a table."""
 
 import math
-from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import attrs
@@ -9,15 +8,15 @@ import attrs
 from avex.auto import complementarity, equations
 from avex.auto.complementarity_traits import ComplementarityTraits
 from avex.auto.equation_traits import EquationTraits
-from avex.auto.table import Plan, Row, stages
+from avex.auto.table import Plan
 from avex.core.complementarity import checked_problem
 from avex.core.equation import checked_equation
 from avex.core.inputs import wrapped
 from avex.core.method import Iteration, OuterMethod
 from avex.core.problem import ProblemBase
-from avex.methods.fallback import Stage, chain_of
+from avex.methods.fallback import chain_of
 
-_TABLES: dict[str, tuple[Row, ...]] = {"equation": equations.TABLE, "complementarity": complementarity.TABLE}
+_TABLES = {"equation": equations.TABLE, "complementarity": complementarity.TABLE}
 _TRAITS = {"equation": EquationTraits, "complementarity": ComplementarityTraits}
 
 
@@ -33,25 +32,25 @@ class Auto(OuterMethod):
 
     def prepare(self, equation: ProblemBase) -> Iteration:
         traits = _TRAITS[equation.kind](equation, self)
-        return chain_of(lambda: stages(_TABLES[equation.kind], traits), traits.problem)
+        return chain_of(lambda: _TABLES[equation.kind].stages(traits), traits.problem)
 
 
-def first_stage(problem: ProblemBase) -> Stage:
-    return next(_stages(problem))
-
-
-def _stages(problem: ProblemBase) -> Iterator[Stage]:
-    return stages(_TABLES[problem.kind], _TRAITS[problem.kind](problem, Auto()))
+def _plan(problem: ProblemBase) -> Plan:
+    table, traits = _TABLES[problem.kind], _TRAITS[problem.kind](problem, Auto())
+    found = Plan(table.stages(traits))
+    found.kind = table.kind_of(traits).name
+    return found
 
 
 def plan(A: Any, B: Any = None) -> Plan:
     """The stages that the default would try on `Ax + B|x| = b`, in order, as a list of `Stage`.
 
-    The list prints as a table. `Fallback` takes it, or any part of it.
+    The list prints as a table, and its `kind` names the kind of problem. `Fallback` takes it, or any
+    part of it.
     """
-    return Plan(_stages(checked_equation(wrapped(A, "A"), B)))
+    return _plan(checked_equation(wrapped(A, "A"), B))
 
 
 def plan_lcp(M: Any, lower: Any = 0.0, upper: Any = math.inf, *, repeated: bool = False) -> Plan:
     """The same as `plan` for `solve_lcp` or, with `repeated`, for `prepare_lcp`."""
-    return Plan(_stages(attrs.evolve(checked_problem(wrapped(M, "M"), lower, upper), repeated=repeated)))
+    return _plan(attrs.evolve(checked_problem(wrapped(M, "M"), lower, upper), repeated=repeated))

@@ -1,9 +1,7 @@
-"""A table of the default: rows that each hold a condition, a stage and the reason for it."""
+"""The form of a default: kinds of problem, each with a few stages, and a last resort that they share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
-
-import attrs
 
 from avex.auto.traits import Traits
 from avex.core.parameters import describe
@@ -11,21 +9,35 @@ from avex.core.traits import refused_kind
 from avex.methods.fallback import Stage
 
 
-class Row(NamedTuple):
-    when: Callable[[Any], Any]
-    stage: Callable[[Any], Stage]
-    reason: str
+class Kind(NamedTuple):
+    name: str
+    recognises: Callable[[Any], Any]
+    stages: Callable[[Any], Iterable[Stage]]
 
 
-def stages(table: Sequence[Row], traits: Traits) -> Iterator[Stage]:
-    """The stages of the rows that apply. A condition is looked at only once its row is reached."""
-    for row in table:
-        if row.when(traits) and not refused_kind((stage := row.stage(traits)).method, traits.kinds):
-            yield attrs.evolve(stage, reason=row.reason)
+class Table(NamedTuple):
+    """A problem is of the first kind that recognises it. `last_resort` is told what has been tried."""
+
+    kinds: Sequence[Kind]
+    last_resort: Callable[[Any, list[Any]], Iterable[Stage]]
+
+    def kind_of(self, traits: Traits) -> Kind:
+        return next(kind for kind in self.kinds if kind.recognises(traits))
+
+    def stages(self, traits: Traits) -> Iterator[Stage]:
+        """Those that can run on the problem. A trait is computed only once a stage needs it."""
+        tried: list[Any] = []
+        for group in (self.kind_of(traits).stages(traits), self.last_resort(traits, tried)):
+            for stage in group:
+                if not refused_kind(stage.method, traits.kinds):
+                    tried.append(stage.method)
+                    yield stage
 
 
 class Plan(list[Stage]):
-    """A list of stages that prints as a table."""
+    """A list of stages that prints as a table. `kind` names the kind of problem."""
+
+    kind = ""
 
     def rows(self) -> list[dict[str, str]]:
         """Each stage in words."""
@@ -42,4 +54,5 @@ class Plan(list[Stage]):
         lines = [["", "method", "splitting", "reason"]]
         lines += [[str(number), *row.values()] for number, row in enumerate(self.rows(), 1)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        table = "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return f"Kind of problem: {self.kind}\n{table}" if self.kind else table

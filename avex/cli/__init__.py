@@ -5,9 +5,19 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from avex._interrupts import working
 from avex._version import __version__
-from avex.cli import compare, diagnose, experiment, lcp, own_parts, plugins, solve, solve_all, tune
+from avex.cli import (
+    compare,
+    diagnose,
+    experiment,
+    interrupts,
+    lcp,
+    own_parts,
+    plugins,
+    solve,
+    solve_all,
+    tune,
+)
 from avex.cli.terminal import BAD_INPUT, NOT_SOLVED, Parser, complain
 from avex.errors import AvexError
 
@@ -46,14 +56,16 @@ def _parser() -> Parser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status."""
+    """Run the command and return its exit status. A program that passes `argv` keeps its signal handlers."""
+    if argv is None:
+        interrupts.install()
     try:
         parser = _parser()
         arguments, others = parser.parse_known_args(argv)
         if others and arguments.command != "experiment":
             parser.error(f"unrecognized arguments: {' '.join(others)}")
         arguments.others = others
-        with working(), warnings.catch_warnings():
+        with interrupts.working(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
             status: int = _COMMANDS[arguments.command].run(arguments)
         sys.stdout.flush()

@@ -9,7 +9,7 @@ examples:
 import argparse
 import math
 
-from avex.analysis.diagnose import diagnose
+from avex.analysis.diagnosis.diagnose import diagnose
 from avex.cli import files
 from avex.cli.terminal import SOLVED, progress_line
 from avex.io.json_text import versioned

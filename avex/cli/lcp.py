@@ -11,7 +11,7 @@ examples:
 import argparse
 from functools import partial
 
-from avex.analysis.verify import verify_lcp
+from avex.analysis.verification.verify import verify_lcp
 from avex.auto.method import plan_lcp
 from avex.cli import files, solving
 from avex.solving.lcp import solve_lcp

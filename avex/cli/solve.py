@@ -14,7 +14,7 @@ examples:
 import argparse
 from functools import partial
 
-from avex.analysis.verify import verify
+from avex.analysis.verification.verify import verify
 from avex.auto.method import plan
 from avex.cli import files, solving
 from avex.solving.solver import solve

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from avex.analysis.verify import Enclosure, unproved
+from avex.analysis.verification.verify import Enclosure, unproved
 from avex.auto.table import Plan
 from avex.cli import files
 from avex.cli.own_parts import with_own_parts

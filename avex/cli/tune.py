@@ -12,7 +12,7 @@ examples:
 import argparse
 from typing import Any
 
-from avex.analysis.tune import tune
+from avex.analysis.tuning.tune import tune
 from avex.cli import files, solving
 from avex.cli.terminal import NOT_SOLVED, SOLVED, progress_line
 from avex.core.result import Interrupted, counted

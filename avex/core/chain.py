@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from time import perf_counter
@@ -38,39 +37,34 @@ class Chain:
 
     def __init__(self, plan: Callable[[], Iterable[Link]]) -> None:
         self._plan = plan
-        self._unseen: Iterator[Link] | None = None
-        self._links: list[Link] = []
+        # No lock guards these, since a forked child might find it held. Two threads may set one link up.
+        self._links: dict[int, Link | None] = {}
         self._iterations: dict[int, Iteration] = {}
-        self._lock = threading.Lock()
-        if self._link(0):
+        self._unseen: dict[int, Iterator[Link]] = {}
+        if link := self._link(0):
             with suppress(TimeLimitError):  # The run meets it again, and turns to the next link.
-                self._iteration(0)
+                self._iteration(0, link)
 
     def _link(self, index: int) -> Link | None:
-        with self._lock:
-            if index == len(self._links):
-                # An exception ends a generator, so it is put back only once its link is safely kept.
-                unseen, self._unseen = self._unseen, None
-                unseen = unseen or itertools.islice(self._plan(), index, None)
-                self._links.extend(itertools.islice(unseen, 1))
-                self._unseen = unseen
-            return self._links[index] if index < len(self._links) else None
+        if index not in self._links:
+            # An exception ends a generator, so it is put back only once its link is safely kept.
+            unseen = self._unseen.pop(index, None) or itertools.islice(self._plan(), index, None)
+            self._links[index] = next(unseen, None)
+            self._unseen[index + 1] = unseen
+        return self._links[index]
 
-    def _iteration(self, index: int) -> Iteration:
-        with self._lock:
-            if index not in self._iterations:
-                self._iterations[index] = guarded(self._links[index].prepare)
-            return self._iterations[index]
+    def _iteration(self, index: int, link: Link) -> Iteration:
+        return self._iterations.get(index) or self._iterations.setdefault(index, guarded(link.prepare))
 
     def __call__(self, run: Run) -> Steps:
         ledger, failures, refusal = run.ledger, [], ""
         for index in itertools.count():
             if (link := self._link(index)) is None:
                 break
-            run.move_to(run.best)
+            run.point = run.best
             attempt = ledger.begin(link.name, link.reason)
             try:
-                yield from watched(self._iteration(index), run, link.give_up)
+                yield from watched(self._iteration(index, link), run, link.give_up)
                 attempt.status = Status.STALLED
             except TimeLimitError as error:  # A later link may need less time.
                 attempt.status, refusal = Status.TIME_LIMIT, refusal or str(error)
@@ -84,22 +78,23 @@ class Chain:
         if refusal:
             raise TimeLimitError(refusal)
         status = failures[0] if len(set(failures)) == 1 else Status.STALLED
-        advice = filter(None, dict.fromkeys(link.advice for link in self._links))
+        advice = filter(None, dict.fromkeys(link.advice for link in list(self._links.values()) if link))
         raise GiveUp(status, "; ".join(["every method of the chain gave up", *advice]))
 
 
 def watched(iteration: Iteration, run: Run, rule: RuleLike | None) -> Steps:
     """The steps of an iteration until `rule`, counting from its first step, says to give up."""
-    timed = rule is not None and may_read_clock(rule)
     started, best_norms = perf_counter(), [run.point.norm]
     for step, proposal in enumerate(iteration(run), 1):
         point = run.evaluate(proposal)
         if not point.norm < math.inf:
             raise GiveUp(Status.DIVERGED, "the iteration diverged to non-finite values")
         yield point
+        if rule is None:
+            continue
         best_norms.append(min(point.norm, best_norms[-1]))
-        elapsed = run.ledger.space.max(perf_counter() - started) if timed else 0.0
-        status = rule and rule.check(Progress(step, point.norm, run.reference, elapsed, best_norms))
+        elapsed = run.ledger.space.max(perf_counter() - started) if may_read_clock(rule) else 0.0
+        status = rule.check(Progress(step, point.norm, run.reference, elapsed, best_norms, 0, run.tolerance))
         if status is Status.DIVERGED:
             raise GiveUp(status, "the iteration diverged")
         if status:

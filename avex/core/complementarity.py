@@ -3,13 +3,13 @@
 import math
 import numbers
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, ClassVar, TypeVar, cast
 
 import attrs
 import numpy as np
 import scipy.sparse as sp
 
+from avex._caching import cached_property
 from avex.core.inputs import as_array, as_matrix, as_vector, check_agreement, spread_remainder
 from avex.core.labels import NO_LABELS, Labels
 from avex.core.natural_residual import NaturalJudge
@@ -21,12 +21,9 @@ from avex.errors import InputError
 from avex.linalg import matrices
 from avex.linalg.accurate import Remainder
 from avex.linalg.backend import SERIAL, DistributedMatrix, Matrix, Vector, local_size, space_of
-from avex.linalg.box import Box
+from avex.linalg.box import FAR, Box
 from avex.linalg.moduli import Moduli
 from avex.linalg.units import weights_of
-
-# Other solvers write 1e20 for "no bound". Methods take it so; the residual holds z to it all the same.
-_FAR = 1e19
 
 T = TypeVar("T")
 
@@ -81,12 +78,12 @@ class Complementarity(ProblemBase):
     @property
     def has_lower(self) -> Vector:
         """Which variables have a lower bound. One beyond -1e19 counts as none."""
-        return self.lower > -_FAR
+        return self.lower > -FAR
 
     @property
     def has_upper(self) -> Vector:
         """Which variables have an upper bound. One beyond 1e19 counts as none."""
-        return self.upper < _FAR
+        return self.upper < FAR
 
     def clip(self, z: Vector) -> Vector:
         """The nearest point within the bounds, as a new array."""
@@ -104,12 +101,13 @@ class Complementarity(ProblemBase):
             M=M, weights=weights_of(M, self.magnitude) if self.kinds["operator"] else self.weights
         )
 
-    def scaled(self, rows: Vector, columns: Vector) -> "Complementarity":
-        weights = rows * self.weights * columns
+    def _scaled_matrix(self, rows: Vector, columns: Vector) -> tuple[Matrix, dict[str, Any]]:
+        """With a memory of its own."""
         stamp = rows.tobytes(), columns.tobytes()
-        M, memory = self.remembered(
-            "scaled", lambda: (matrices.scaled(self.M, rows, columns), dict[str, Any]()), stamp
-        )
+        return self.remembered("scaled", lambda: (matrices.scaled(self.M, rows, columns), {}), stamp)
+
+    def scaled(self, rows: Vector, columns: Vector) -> "Complementarity":
+        (M, memory), weights = self._scaled_matrix(rows, columns), rows * self.weights * columns
         return self._with(
             M=M,
             _memory=memory,
@@ -123,8 +121,11 @@ class Complementarity(ProblemBase):
         )
 
     def judge(self, b: Vector, remainder: Remainder, stop: RuleLike) -> NaturalJudge:
-        moduli = self.remembered("moduli", lambda: Moduli(self.M, units=np.sqrt(self.weights)))
-        return NaturalJudge(self._box, moduli, self.magnitude, self.remainders[0], b, remainder, stop)
+        return NaturalJudge(self._box, self._moduli, self.magnitude, self.remainders[0], b, remainder, stop)
+
+    @cached_property
+    def _moduli(self) -> Moduli:
+        return Moduli(self.M, units=np.sqrt(self.weights))
 
     @cached_property
     def _box(self) -> Box:
@@ -153,18 +154,21 @@ class Complementarity(ProblemBase):
             old if new is None else rest
             for new, old, rest in zip((lower, upper), self.remainders[1:], remainders, strict=True)
         ]
-        return self._with(lower=low, upper=high, remainders=(self.remainders[0], *kept))
+        return self._with(lower=low, upper=high, _moduli=self._moduli, remainders=(self.remainders[0], *kept))
 
     def _with(self, **changes: Any) -> "Complementarity":
         changed = super()._with(**{"_memory": {} if "M" in changes else self._memory} | changes)
+        if "M" in changes:
+            vars(changed).pop("_moduli", None)
         if not changes.keys().isdisjoint(("M", "lower", "repeated")):
             vars(changed).pop("_box", None)
         return changed
 
     def checked_vectors(self, b: Any, x0: Any) -> tuple[Vector, Remainder, Vector | None]:
         q, remainder, z0 = super().checked_vectors(b, x0)
-        is_cold = z0 is None or self.space.all(not np.count_nonzero(_real(z0, "z0")))
-        return _real(q, "q"), remainder, None if is_cold else z0
+        if z0 is not None and not self.space.norm(_real(z0, "z0")):
+            z0 = None
+        return _real(q, "q"), remainder, z0
 
 
 def checked_problem(M: Any, lower: Any, upper: Any, q: Any = None) -> Complementarity:

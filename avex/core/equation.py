@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
+from avex._caching import cached_property
 from avex.core.inputs import as_coefficient, as_matrix, spread_remainder
 from avex.core.judge import Judge, Measured, Point
 from avex.core.labels import NO_LABELS, Labels

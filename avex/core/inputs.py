@@ -20,7 +20,6 @@ from avex.linalg.matrices import for_any_field, require_entries
 from avex.linalg.spectrum import typical_gain
 
 _DOUBLE = np.dtype(float)
-_SERIAL = (np.ndarray, sp.csr_array)
 
 
 def _from_tensor(value: Any, name: str) -> Any:
@@ -226,16 +225,14 @@ def as_matrix(value: Any, name: str) -> tuple[Matrix, float]:
     return matrix, check_finite(matrix, name)
 
 
+def is_plain(value: Any, shape: tuple[int, ...] | None) -> bool:
+    """Whether it is a finite array of doubles with this shape, which needs no other check."""
+    is_double = type(value) is np.ndarray and value.dtype is _DOUBLE
+    return bool(is_double and value.shape == shape and np.vdot(value, value) < math.inf)
+
+
 def as_vector(value: Any, name: str, matrix: Matrix, *, finite: bool = True) -> Vector:
     """One entry for each row of `matrix`, from a list, a row, a column or a sparse vector."""
-    if (
-        type(value) is np.ndarray
-        and value.dtype is _DOUBLE
-        and type(matrix) in _SERIAL
-        and value.shape == matrix.shape[:1]
-        and (not finite or np.vdot(value, value) < math.inf)
-    ):
-        return value.ravel()
     if isinstance(matrix, DistributedMatrix):
         local = matrix.space.together(partial(matrix.to_local, value, name))
         if finite and not matrix.space.all(SERIAL.norm(local) < math.inf):

@@ -11,12 +11,11 @@ A point passes if the norm of its residual is at most `atol`, or if both of thes
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from avex.core.result import Result
 from avex.core.rules import tolerance_of
 from avex.core.stopping import RuleLike
 from avex.linalg.accurate import TINY, Remainder
@@ -45,13 +44,18 @@ class Point(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """`plain` is the norm of the residual. `merit` is at least that, and guides the methods."""
+    """`plain` is the norm of the residual. `merit` is at least that, and guides the methods.
+
+    A compiled pass may also have bounded the rounding error of w, and found that x passes row by row.
+    """
 
     x: Vector
     w: Vector
     residual: Vector
     plain: float
     merit: float
+    noise: float | None = None
+    is_right: bool = False
 
 
 class Judge(ABC):
@@ -63,6 +67,7 @@ class Judge(ABC):
     Attributes:
         b, remainder: The right side, and what rounding took from it.
         reference: The norm to which a relative tolerance refers.
+        b_norm: The norm of b.
         stated: The tolerance of the first condition.
     """
 
@@ -78,9 +83,9 @@ class Judge(ABC):
         self, moduli: Moduli, magnitude: float, space: Space, b: Vector, remainder: Remainder, stop: RuleLike
     ) -> None:
         self._moduli, self._magnitude, self._space = moduli, magnitude, space
-        self.b, self.remainder, self._b_norm = b, remainder, space.norm(b)
+        self.b, self.remainder, self.b_norm = b, remainder, space.norm(b)
         self._atol = tolerance_of(stop, 0.0)
-        self.reference = self._b_norm if self._b_norm or self._atol else self._other_load()
+        self.reference = self.b_norm if self.b_norm or self._atol else self._other_load()
         self.tolerance = self.stated = tolerance_of(stop, self.reference)
         self._rtol = self.stated / self.reference if self.stated > self._atol else 0.0
         self._last: tuple[Point, Measured, Vector | None] | None = None
@@ -136,7 +141,7 @@ class Judge(ABC):
         """Cancellation can make a residual look small. Where it might have, its error counts against it."""
         missing = self._missing(found.x)
         goal = self._atol if found.plain <= self._atol else self.stated
-        if missing is None and found.plain + self._noise(found.x) <= goal:
+        if missing is None and found.plain + (found.noise or self._noise(found.x)) <= goal:
             return found
         for accurate, worst in self._enclosures(found, missing):
             if (norm := self._space.norm(worst)) <= goal:
@@ -144,10 +149,10 @@ class Judge(ABC):
         return accurate._replace(plain=norm)
 
     def _noise(self, x: Vector) -> float:
-        return rough_error(self._magnitude, self._space.norm(x), self._b_norm)
+        return rough_error(self._magnitude, self._space.norm(x), self.b_norm)
 
     def _norm_by_rows(self, found: Measured) -> float:
-        if (excess := self._excess(found)) is None:
+        if found.is_right or (excess := self._excess(found)) is None:
             return min(found.plain * (self.tolerance / self.stated), self.tolerance)
         norm = max(self._merit_of(found, ~(excess <= 1)), TINY)
         self.tolerance = min(self.tolerance, norm / max(self._space.max(excess.max(initial=0.0)), 1.5))
@@ -195,19 +200,10 @@ class Judge(ABC):
             return False
         return self._is_rounding(self._measure(point.x))
 
-    def afresh(self, point: Point) -> Point:
-        """Whatever a method claims of a point, only this decides."""
-        is_vouched_for = self._last is not None and self._last[0] is point and point.norm <= self.tolerance
-        return point if is_vouched_for else self.point(point.x)
-
     def plain(self, point: Point) -> float:
         """The norm of the whole residual."""
-        is_last = self._last is not None and self._last[0] is point
-        return self._last[1].plain if self._last and is_last else self._space.norm(point.residual)
-
-    def shown(self, point: Point) -> float:
-        """The residual that a result reports."""
-        return self.plain(point) / (self._b_norm or 1.0)
+        last = self._last
+        return last[1].plain if last and last[0] is point else self._space.norm(point.residual)
 
     def for_rules(self, point: Point) -> float:
         """The norm that a stopping rule sees. It is within the stated tolerance only if the point passes."""
@@ -217,11 +213,11 @@ class Judge(ABC):
             return min(self.plain(point), self.stated)
         return max(point.norm, math.nextafter(self.stated, math.inf))
 
-    def result(self, export: Callable[[Vector], Any], **fields: Any) -> Result:
-        """The result for the point that was judged last."""
-        return Result(x=export(self._judged().x), **fields)
-
-    def _judged(self) -> Measured:
-        assert self._last is not None
-        _, found, kept = self._last
-        return found if kept is None else Measured(kept, *found[1:])
+    def verdict(self, point: Point) -> tuple[bool, Measured]:
+        """Whether the point passes, and a measurement that no method can change. Only this decides."""
+        last = self._last
+        if last is None or last[0] is not point or last[2] is None:
+            point, last = self.point(point.x.copy()), self._last
+        assert last is not None
+        found = last[1] if last[2] is None else Measured(last[2], *last[1][1:])
+        return bool(point.norm <= self.tolerance), found

@@ -26,6 +26,7 @@ class _Entry:
 class Ledger:
     """The counts and the clock that a run shares with the runs nested in it."""
 
+    method: str
     space: Space
     started: float
     time_limit: float
@@ -41,8 +42,8 @@ class Ledger:
         return self._entries[-1]
 
     def at_work(self) -> str:
-        """The method that a chain has last turned to, if there is a chain."""
-        return self._entries[-1].method if self._entries else ""
+        """The method that a chain has last turned to, or else the solver's own."""
+        return self._entries[-1].method if self._entries else self.method
 
     def attempts(self, final: Status) -> tuple[Attempt, ...]:
         attempts, end, solves = [], self.steps, self.solves

@@ -8,13 +8,11 @@ Otherwise a large multiplier could turn a small violation into a wrong answer.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from avex.core.judge import ROW_SHARE, Judge, Measured, Point, slack_of
-from avex.core.result import LCPResult, Result
+from avex.core.judge import NOISE_SHARE, ROW_SHARE, Judge, Measured, Point, slack_of
 from avex.core.stopping import RuleLike
 from avex.linalg.accurate import TINY, Remainder, remainder_sum
 from avex.linalg.backend import EPS, Vector
@@ -40,32 +38,25 @@ class NaturalJudge(Judge):
         self._origin = box.origin if box.origin_size else None
         super().__init__(moduli, magnitude, box.space, q, remainder, stop)
         self._rounding_of_bounds = self._rtol * 16 * magnitude * box.origin_size
-        scaled = box.space.norm((q if self._b_norm else box.image) / box.roots)
+        scaled = box.space.norm((q if self.b_norm else box.image) * box.inverse_roots)
         self._to_plain = self.reference / scaled if 0 < scaled < math.inf else 0.0
 
     def start(self, guess: Vector | None) -> Point:
         warm = None if guess is None else self.point(guess)
         # With q = 0 the origin may be an exact solution, which no iteration from elsewhere would meet.
-        if warm is not None and (warm.norm <= self.tolerance or (warm.norm < math.inf and self._b_norm)):
+        if warm is not None and (warm.norm <= self.tolerance or (warm.norm < math.inf and self.b_norm)):
             return warm
         cold = self._point(self._measured(self._box.given(self._box.origin.copy(), self._w_at_origin())))
         return warm if warm is not None and warm.norm < math.inf and cold.norm > self.tolerance else cold
 
-    def result(self, export: Callable[[Vector], Any], **fields: Any) -> Result:
-        z, w = map(export, self.vectors())
-        return LCPResult(x=z, z=z, w=w, **fields)
-
-    def vectors(self) -> tuple[Vector, Vector]:
-        """z and w of the point that was judged last."""
-        return self._judged()[:2]
-
     def _measure(self, x: Vector) -> Measured:
-        return self._measured(self._box.at(x, self.b))
+        share, floor = ROW_SHARE * self._rtol, NOISE_SHARE * self._rtol * self._moduli.is_uniform
+        return self._measured(self._box.at(x, self.b, self.stated, share, floor))
 
     def _measured(self, found: Residuals) -> Measured:
-        z, w, residual, plain, scaled = found
+        z, w, residual, plain, scaled, noise, is_right = found
         scaled *= self._to_plain
-        return Measured(z, w, residual, plain, scaled if scaled > plain else plain)
+        return Measured(z, w, residual, plain, scaled if scaled > plain else plain, noise, is_right)
 
     def _missing(self, x: Vector) -> Vector | None:
         if not (self._M_remainder or self.remainder):
@@ -86,8 +77,6 @@ class NaturalJudge(Judge):
 
     def _excess(self, found: Measured) -> Vector | None:
         z, w, space, share = found.x, found.w, self._space, ROW_SHARE * self._rtol
-        if self._box.is_surely_right(z, w, self.b, share):
-            return None
         if (excess := super()._excess(found)) is not None:
             return excess
         size, miss = np.abs(z), self._miss(z, w, slack_of(z, self._origin, share))

@@ -1,14 +1,14 @@
 """What the two kinds of problem share. They differ in their residual, their start and their result."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any, ClassVar
 
 import attrs
 from typing_extensions import Self
 
+from avex._caching import cached_property
 from avex.core.inner import InnerSolver
-from avex.core.inputs import as_vector, check_agreement, remainder_of
+from avex.core.inputs import as_vector, check_agreement, is_plain, remainder_of
 from avex.core.judge import Judge
 from avex.core.labels import NO_LABELS, Labels
 from avex.core.splitting import InnerSplitting
@@ -71,8 +71,15 @@ class ProblemBase(ABC):
     def judge(self, b: Vector, remainder: Remainder, stop: RuleLike) -> Judge:
         """The driver's means to measure iterates. Methods use `run.evaluate`."""
 
+    @cached_property
+    def _plain_shape(self) -> tuple[int, ...] | None:
+        return (self.size,) if self.space is SERIAL and self._labels is NO_LABELS else None
+
     def checked_vectors(self, b: Any, x0: Any) -> tuple[Vector, Remainder, Vector | None]:
         """A user's right side, what rounding took from it, and a user's start."""
+        shape = self._plain_shape
+        if is_plain(b, shape) and (x0 is None or is_plain(x0, shape)):
+            return b.ravel(), {}, x0 if x0 is None else x0.ravel()
         matrix, space, (b_name, x0_name) = self.matrix, self.space, self._vector_names
         check_agreement(space, x0 is None)
         labels = Labels.of(b) if self._labels.rows is None else self._labels

@@ -1,12 +1,15 @@
 """What a solve returns."""
 
+from collections.abc import Callable
 from enum import Enum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from avex.errors import AvexError
 from avex.linalg.backend import Vector
+
+_set = object.__setattr__
 
 
 class Status(str, Enum):
@@ -50,8 +53,22 @@ class Attempt:
     status: Status
 
 
+class Deferred:
+    """Builds most fields when one of them is first read, since that takes longer than a small solve."""
+
+    __slots__ = ("_rest",)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name in attrs.fields_dict(type(self)):
+                for field, value in self._rest().items():
+                    _set(self, field, value)
+            return object.__getattribute__(self, name)
+
+
 @attrs.frozen(eq=False, kw_only=True)
-class Result:
+class Result(Deferred):
     """The outcome of a solve.
 
     Attributes:
@@ -89,6 +106,18 @@ class LCPResult(Result):
 
     z: Any = attrs.field(repr=False)
     w: Any = attrs.field(repr=False)
+
+
+def deferred(rest: Callable[[], dict[str, Any]], success: bool, x: Any, w: Any = None) -> Any:
+    """A result whose other fields come from `rest`. With `w`, it is an `LCPResult`."""
+    result = object.__new__(Result if w is None else LCPResult)
+    _set(result, "_rest", rest)
+    _set(result, "success", success)
+    _set(result, "x", x)
+    if w is not None:
+        _set(result, "z", x)
+        _set(result, "w", w)
+    return result
 
 
 class GiveUp(AvexError):

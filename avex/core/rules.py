@@ -184,6 +184,14 @@ def may_read_clock(rule: RuleLike) -> bool:
     return any(isinstance(leaf, TimeLimit) or type(leaf).__module__ != __name__ for leaf in leaves(rule))
 
 
+def plain_tolerances(rule: RuleLike) -> tuple[float, float] | None:
+    """rtol and atol, if the rule asks for nothing else."""
+    rules = rule.rules if isinstance(rule, AnyOf) else [rule]
+    rtols = [member.rtol for member in rules if type(member) is RelativeResidual]
+    atols = [member.atol for member in rules if type(member) is AbsoluteResidual]
+    return (max(rtols, default=0.0), max(atols, default=0.0)) if len(rtols + atols) == len(rules) else None
+
+
 def tolerance_of(rule: RuleLike, reference_norm: float) -> float:
     """The residual norm that counts as success under this rule."""
     if type(rule) is RelativeResidual:

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 
 from avex.core.inner import InnerSolver
 from avex.core.judge import Judge, Point
-from avex.core.ledger import Ledger
+from avex.core.ledger import Ledger, without_splitting
 from avex.core.problem import ProblemBase
 from avex.core.result import GiveUp, Status
 from avex.core.rules import AbsoluteResidual
+from avex.errors import InputError
 from avex.linalg.backend import Vector
 
 _NEVER_MET = AbsoluteResidual(0)
@@ -27,12 +28,10 @@ class Run:
         ledger: The counts and the clock, which the driver keeps.
     """
 
-    __slots__ = ("_evaluate", "_judge", "b", "best", "cold", "ledger", "point", "reference", "remainder")
+    __slots__ = ("_judge", "b", "best", "cold", "ledger", "point", "reference", "remainder")
 
-    def __init__(
-        self, evaluate: Callable[[Vector], Point], judge: Judge, start: Point, ledger: Ledger, *, cold: bool
-    ) -> None:
-        self._evaluate, self._judge, self.ledger, self.cold = evaluate, judge, ledger, cold
+    def __init__(self, judge: Judge, start: Point, ledger: Ledger, cold: bool) -> None:
+        self._judge, self.ledger, self.cold = judge, ledger, cold
         self.b, self.reference, self.remainder = judge.b, judge.reference, judge.remainder
         self.point = self.best = start
 
@@ -62,11 +61,16 @@ class Run:
 
     def evaluate(self, x: "Vector | Point") -> Point:
         """Compute the residual of a trial point. Yield the `Point`, and the driver need not repeat that."""
-        return x if isinstance(x, Point) else self._evaluate(x)
+        if isinstance(x, Point):
+            return x
+        if getattr(x, "shape", None) != self.b.shape:
+            name = without_splitting(self.ledger.method)
+            raise InputError(f"a step of {name} must yield an array of shape {self.b.shape}")
+        return self._judge.point(x)
 
     def move_to(self, x: "Vector | Point") -> None:
         """Make `x` the current iterate, without counting a step."""
-        self.point = point = x if isinstance(x, Point) else self._evaluate(x)
+        self.point = point = self.evaluate(x)
         if point.norm < self.best.norm:
             self.best = point
 
@@ -95,7 +99,7 @@ class Run:
         """
         judge = problem.judge(b, {}, _NEVER_MET)
         start = min(map(judge.point, starts), key=lambda p: p.norm if p.norm < math.inf else math.inf)
-        run = _Nested(judge.point, judge, start, self.ledger, cold=self.cold)
+        run = _Nested(judge, start, self.ledger, self.cold)
         run.outer = self
         try:
             for proposal in iteration(run):

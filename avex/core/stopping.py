@@ -23,6 +23,7 @@ class Progress(NamedTuple):
         elapsed: Seconds since this loop began.
         best_norms: The least residual norm up to each iteration, from the start (index 0) to now.
         outer_iteration: In an inner loop, the index k of the outer step that it serves.
+        tolerance: The norm that counts as success. It is zero in an inner loop.
     """
 
     iteration: int
@@ -31,6 +32,7 @@ class Progress(NamedTuple):
     elapsed: float = 0.0
     best_norms: Sequence[float] = ()
     outer_iteration: int = 0
+    tolerance: float = 0.0
 
 
 class RuleLike(Protocol):

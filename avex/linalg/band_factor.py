@@ -1,5 +1,6 @@
 """LAPACK's factorizations of a sparse matrix whose entries lie near the diagonal, or can be renumbered so."""
 
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,8 @@ def band_solver(matrix: Matrix) -> Sweep | None:
         return None
     width = max(band.below, band.above)
     require_time("a factorization", lambda: band_seconds(rows, width, definite=definite))
-    with one_blas_thread():
+    # A band factorization is a long run of small products, which threads slow down up to three times.
+    with one_blas_thread() if width > 1 else nullcontext():
         solve = _cholesky(band) if definite else None
         if solve is None and width <= widest_band(rows, definite=False):
             solve = _lu(band)

@@ -1,39 +1,48 @@
-"""Holds SciPy's OpenBLAS to one thread for a call. Any other BLAS is left as it is.
+"""Holds BLAS to one thread for a while, if threadpoolctl is installed."""
 
-A band factorization is a long run of small products, which threads slow down up to three times.
-"""
-
-import ctypes
+import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from scipy.linalg import cython_lapack
-
-_lock = threading.Lock()
+# The limit belongs to the whole process, so the first thread to need it sets it, and the last lifts it.
+_lock, _holders = threading.Lock(), 0
+_limit: Any = None
 
 
 @cache
-def _controls() -> tuple[Any, Any] | None:
-    for prefix in ("scipy_openblas", "openblas"):
-        with suppress(OSError, AttributeError):
-            library = ctypes.CDLL(cython_lapack.__file__)
-            return library[f"{prefix}_get_num_threads"], library[f"{prefix}_set_num_threads"]
-    return None
+def _controller() -> Any:
+    try:
+        import threadpoolctl
+    except ImportError:
+        return None
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_forget_other_threads)
+    return threadpoolctl.ThreadpoolController()
+
+
+def _forget_other_threads() -> None:
+    global _lock, _holders
+    if _holders:
+        _limit.restore_original_limits()
+    _lock, _holders = threading.Lock(), 0
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    if (controls := _controls()) is None:
+    global _holders, _limit
+    if (controller := _controller()) is None:
         yield
         return
-    get_threads, set_threads = controls
-    with _lock:  # The setting belongs to the whole process.
-        threads = get_threads()
-        try:
-            set_threads(1)
-            yield
-        finally:
-            set_threads(threads)
+    with _lock:
+        _limit = _limit if _holders else controller.limit(limits=1, user_api="blas")
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if not _holders:
+                _limit.restore_original_limits()

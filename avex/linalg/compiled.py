@@ -4,7 +4,7 @@ import importlib.util
 import sys
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,6 +21,9 @@ _NEGLIGIBLE = 1e-17
 _PATIENCE = (0.15, 0.005)
 _SECONDS_PER_PASS = 5e-7
 
+F = TypeVar("F", bound=Callable[..., Any])
+
+_helpers: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
 _seconds_without = 0.0
 _import_was_cut_short = False
 
@@ -32,25 +35,21 @@ def kernels() -> Any:
     if _import_was_cut_short:
         return None
     try:
-        from avex.linalg import _kernels
+        from avex.linalg import sparse_kernels
 
-        _kernels.probe()
+        sparse_kernels.probe()
     except Exception:  # A broken LLVM raises OSError, and a NumPy that does not match raises anything.
         return None
     except BaseException:  # After Ctrl-C, Numba would import without complaint, but with parts missing.
         _import_was_cut_short = True
         raise
-    return _kernels
-
-
-def is_available() -> bool:
-    """Whether Numba is installed. This does not import it."""
-    return kernels() is not None if "numba" in sys.modules else _is_on_path()
+    return sparse_kernels
 
 
 @cache
-def _is_on_path() -> bool:
-    return importlib.util.find_spec("numba") is not None
+def is_installed() -> bool:
+    """Whether Numba is on the path. This does not import it."""
+    return sys.modules.get("numba") is not None or importlib.util.find_spec("numba") is not None
 
 
 def repays(seconds: float) -> bool:
@@ -63,19 +62,49 @@ def repays(seconds: float) -> bool:
     return _seconds_without > _PATIENCE["numba" in sys.modules] and kernels() is not None
 
 
+def helper(function: F, loops: Callable[..., Any] | None = None) -> F:
+    """Let kernels call a function. If `loops` is given, it is compiled instead, and must round alike."""
+    _helpers.append((function, loops or function))
+    return function
+
+
+def unsigned(index: Any) -> Any:
+    """In compiled code, an unsigned index spares Numba's check for a negative one."""
+    return int(index)
+
+
+helper(unsigned, lambda index: np.uint64(index))
+
+
 class Kernel:
-    """A function of plain loops. It is interpreted until compiling repays, and always if Numba is absent.
+    """A function of plain loops. It is interpreted until compiling repays, and gives the same digits then.
 
     A call takes the number of passes through its inner loop, and then the function's own arguments.
+    `seconds_to_compile` is given where that takes long enough to put off until as much time has been lost.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._plain = self._function = function
+    def __init__(
+        self, function: Callable[..., Any], signature: str = "", seconds_to_compile: float = 0.0
+    ) -> None:
+        self._plain, self._signature, self._patience = function, signature, seconds_to_compile
+        self.compiled: Callable[..., Any] | None = None
 
     def __call__(self, passes: float, *arguments: Any) -> Any:
-        if self._function is self._plain and repays(passes * _SECONDS_PER_PASS):
-            self._function = kernels().jit(self._plain, fastmath=False)  # The switch must not change a digit.
-        return self._function(*arguments)
+        if function := self.compiled or self.load_if_it_repays(passes):
+            return function(*arguments)
+        with np.errstate(all="ignore"):
+            return self._plain(*arguments)
+
+    def load_if_it_repays(self, passes: float) -> Callable[..., Any] | None:
+        self._patience -= passes * _SECONDS_PER_PASS
+        if self.compiled is None and repays(passes * _SECONDS_PER_PASS):
+            from avex.linalg import jit
+
+            if self._patience <= 0 or jit.is_cached(self._plain):
+                for function, loops in _helpers:
+                    jit.register(function, loops)
+                self.compiled = jit.jit(self._plain, self._signature)
+        return self.compiled
 
 
 def pays_off(matrix: Matrix) -> bool:
@@ -87,7 +116,7 @@ def can_fuse(matrix: Matrix) -> bool:
 
 
 def csr_arrays(matrix: Matrix) -> tuple[Vector, Vector, Vector]:
-    """Views with unsigned indices, which spare Numba's check for negative ones."""
+    """Views with `unsigned` indices."""
     starts, columns = (part.view(f"u{part.itemsize}") for part in (matrix.indptr, matrix.indices))
     return starts, columns, matrix.data
 

@@ -25,6 +25,7 @@ _AFFORDABLE = 5e9  # About half a minute.
 _HUB = 20
 # Work done in a second, on the fast side: a forecast that is too long would refuse a set-up that fits.
 _FLOPS_PER_CORE, _ELIMINATIONS, _VISITS, _ENTRIES = 3e10, 7e9, 2e8, 1e7
+_PRODUCT_ENTRIES, _CALL_SECONDS = 1e9, 3e-5
 # All the separators of a grid cost this many times as much as the first.
 _ALL_SEPARATORS = 20
 # Half-widths of a band, per entry of a mean row, up to which LAPACK's Cholesky and LU beat SuperLU. They
@@ -83,6 +84,15 @@ def factor_seconds(matrix: Matrix) -> float:
         return 5 * matrix.local_size / _ENTRIES
     width = _front(matrix)
     return float(matrix.nnz / _ENTRIES + width**2 * min(size, _ALL_SEPARATORS * width) / _ELIMINATIONS)
+
+
+def products_per_factorization(matrix: Matrix) -> float:
+    """For a stored matrix. A product counts with the vector operations that a method does beside it."""
+    size = matrix.shape[0]
+    if isinstance(matrix, np.ndarray):
+        return float(size / 30)
+    product = _CALL_SECONDS + (matrix.nnz + 10 * size) / _PRODUCT_ENTRIES
+    return float((50 * _CALL_SECONDS + factor_seconds(matrix)) / product)
 
 
 def incomplete_factor_seconds(matrix: Matrix) -> float:

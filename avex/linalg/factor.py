@@ -29,7 +29,7 @@ def factor(matrix: Matrix, *, hermitian: bool = False, many_solves: bool = False
     """
     if isinstance(matrix, np.ndarray):
         hermitian = hermitian or (len(matrix) >= _CHOLESKY_FROM and _may_be_definite(matrix))
-        return for_any_field((hermitian and _cholesky(matrix)) or dense_lu(matrix), matrix)
+        return for_any_field((hermitian and _cholesky(matrix)) or DenseLU(matrix), matrix)
     if isinstance(matrix, DistributedMatrix):
         _require_time(matrix)
         return matrix.factor()
@@ -48,15 +48,28 @@ def superlu_failure(error: RuntimeError, message: str) -> Exception:
     return MemoryError(str(error)) if starved else SingularError(message)
 
 
-def dense_lu(matrix: Vector, *, overwrite: bool = False) -> Sweep:
-    _require_time(matrix)
-    # The transpose of a C-ordered array is what LAPACK reads without reordering.
-    getrf, getrs = get_lapack_funcs(("getrf", "getrs"), (matrix,))
-    factors, pivots, info = getrf(matrix.T, overwrite_a=overwrite)
-    if info != 0:
-        raise SingularError(SINGULAR)
-    # SciPy's wrapper shifts the pivots in place during the call, so each call needs its own.
-    return lambda vector: getrs(factors, pivots.copy(), vector, trans=1)[0]
+class DenseLU:
+    """LAPACK's factors. Calling it solves, and it can be pickled."""
+
+    def __init__(self, matrix: Vector, *, overwrite: bool = False) -> None:
+        _require_time(matrix)
+        # The transpose of a C-ordered array is what LAPACK reads without reordering.
+        self._lu, self._pivots, info = get_lapack_funcs("getrf", (matrix,))(matrix.T, overwrite_a=overwrite)
+        if info != 0:
+            raise SingularError(SINGULAR)
+
+    def solve(self, vector: Vector, trans: str = "N") -> Vector:
+        """`trans` is "T" for the transposed system, as in SuperLU."""
+        getrs = get_lapack_funcs("getrs", dtype=self._lu.dtype)
+        # SciPy's wrapper shifts the pivots in place during the call, so each call needs its own.
+        solution: Vector = getrs(self._lu, self._pivots.copy(), vector, trans=int(trans == "N"))[0]
+        return solution
+
+    __call__ = solve
+
+    def inverse(self) -> Vector:
+        getri = get_lapack_funcs("getri", dtype=self._lu.dtype)
+        return np.asarray(getri(self._lu, self._pivots.copy(), lwork=64 * len(self._lu))[0].T)
 
 
 def _may_be_definite(matrix: Vector) -> bool:

@@ -1,12 +1,12 @@
 """The matrix |M| of absolute values, which gives the size of the terms in each row of a product."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from avex._caching import cached_property
 from avex.linalg.backend import DistributedMatrix, Matrix, Vector, local_size, space_of
 from avex.linalg.matrices import is_operator, is_stored
 from avex.linalg.scaling import equilibrate, maxima
@@ -29,6 +29,7 @@ class Moduli:
         self._parts, self._units = [matrix] if B is None else [matrix, B], units
         self._size, self._space = local_size(matrix), space_of(matrix)
         self._is_stored = all(map(is_stored, self._parts))
+        self.is_uniform = False  # Whether `largest` has been found to give all variables the same.
 
     @cached_property
     def diagonal(self) -> Vector:
@@ -75,6 +76,9 @@ class Moduli:
             converted = self._space.max(float((units * sizes).max(initial=0.0))) / units
             return np.asarray(np.minimum(overall, _DOUBT * converted))
         row_groups, groups, units = self._structure
+        if self.is_uniform or (not groups.any() and units.max() <= _DOUBT * units.min()):
+            self.is_uniform = True
+            return np.full(self._size, overall)
         given, converted = (maxima(groups, v, 2 * self._size)[groups] for v in (sizes, units * sizes))
         is_loaded = np.bincount(row_groups[loaded], minlength=2 * self._size)[groups] > 0
         return np.where(is_loaded, np.minimum(given, _DOUBT * converted / units), overall)

@@ -25,7 +25,7 @@ from avex.linalg.backend import EPS, Vector
 from avex.linalg.clock import require_time
 from avex.linalg.cost import dense_seconds, gram_seconds
 from avex.linalg.matrices import add, adjoint, is_operator, plus_diagonal, scaled, to_dense
-from avex.methods._jacobian import signs_of
+from avex.methods.jacobian import signs_of
 from avex.methods.newton import step_from
 
 # Given a run, the projection of the stacked pair [x, y] on its affine set.

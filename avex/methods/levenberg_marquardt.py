@@ -17,7 +17,7 @@ from avex.linalg.clock import require_time
 from avex.linalg.cost import gram_seconds
 from avex.linalg.matrices import adjoint, plus_diagonal, scaled
 from avex.linalg.spectrum import start_vector
-from avex.methods._jacobian import jacobian, over_the_reals, signs_of
+from avex.methods.jacobian import jacobian, over_the_reals, signs_of
 
 # Forming J'J loses what lies below this.
 _LEAST_DAMPING = 1e-15

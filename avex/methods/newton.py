@@ -18,7 +18,7 @@ from avex.core.run import Run
 from avex.errors import SingularError
 from avex.linalg.backend import Vector
 from avex.linalg.krylov import gmres
-from avex.methods._jacobian import jacobian, over_the_reals, signs_of
+from avex.methods.jacobian import jacobian, over_the_reals, signs_of
 
 _HALVINGS = 20
 # A set-up costs some thirty sweeps, so an old one is worth keeping while a step takes a quarter of that.

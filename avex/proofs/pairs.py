@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from avex._caching import cached_property
 from avex.core.equation import Equation
 from avex.linalg.accurate import Remainder
 from avex.linalg.backend import Matrix, Vector

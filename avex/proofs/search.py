@@ -6,11 +6,11 @@ Intervals decide most orthants, a refined enclosure the borderline ones, and exa
 import contextlib
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import attrs
 import numpy as np
 
+from avex._caching import cached_property
 from avex.linalg.backend import Vector
 from avex.proofs.balanced import ROUNDING, Balanced, signed
 from avex.proofs.budget import Budget, Spent

@@ -5,11 +5,12 @@ one gets a multiplier. The matrix only copies entries of M, so it is exact.
 """
 
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
+from avex._caching import cached_property
 from avex.core.complementarity import Complementarity
 from avex.linalg.accurate import Remainder
 from avex.linalg.backend import Matrix, Vector

@@ -7,9 +7,9 @@ from avex.core.complementarity import Complementarity, checked_omega
 from avex.core.driver import Callback
 from avex.core.inputs import check_agreement
 from avex.core.result import LCPResult
-from avex.core.rules import is_bounded
-from avex.solving.one_step import OneStep
+from avex.core.rules import plain_tolerances
 from avex.solving.prepared import Prepared
+from avex.solving.small import Small, as_small, solve_small
 from avex.solving.solver import Solver
 
 
@@ -23,8 +23,12 @@ class PreparedLCP(Prepared):
             splitting=solver.splitting, inner_stop=solver.inner_stop, omega=weights, repeated=repeated
         )
         super().__init__(solver.method, solver.stop, problem, eager=repeated)
-        is_plain = repeated and self._name == "Auto" and not is_bounded(solver.stop)
-        self._one_step = OneStep.of(problem, solver.stop) if is_plain else None
+        is_plain = repeated and self._name == "Auto" and problem._plain_shape and not any(problem.remainders)
+        self._tolerances = plain_tolerances(solver.stop) if is_plain else None
+        self._small = self._as_small(problem.lower, problem.upper)
+
+    def _as_small(self, lower: Any, upper: Any) -> Small | None:
+        return self._tolerances and as_small(self._problem.matrix, lower, upper, *self._tolerances)
 
     def solve(
         self,
@@ -39,10 +43,15 @@ class PreparedLCP(Prepared):
 
         `lower` and `upper` replace the prepared bounds for this call; write an infinity for no bound.
         """
-        is_plain = lower is None and upper is None and callback is None
-        if is_plain and self._one_step and (result := self._one_step(q, z0)):
+        problem: Any = self._problem
+        small, is_moved = self._small, lower is not None or upper is not None
+        if small and is_moved:
+            small = self._as_small(
+                problem.lower if lower is None else lower, problem.upper if upper is None else upper
+            )
+        if small and callback is None and (result := solve_small(small, q, z0)):
             return result
-        started, problem = perf_counter(), cast(Complementarity, self._problem)
+        started = perf_counter()
         check_agreement(problem.space, lower is None, upper is None)
-        moved = None if lower is None and upper is None else problem.with_bounds(lower, upper)
+        moved = problem.with_bounds(lower, upper) if is_moved else None
         return cast(LCPResult, self._solve(q, z0, callback, started, moved))

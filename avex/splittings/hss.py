@@ -11,7 +11,7 @@ from avex.linalg.backend import Matrix, Sweep, Vector
 from avex.linalg.factor import factor
 from avex.linalg.matrices import hermitian_part, plus_diagonal, scaled, skew_part
 from avex.linalg.spectrum import eigenvalue_range, largest_singular_value
-from avex.splittings._hermitian import HermitianSplitting
+from avex.splittings.hermitian import HermitianSplitting
 
 
 @attrs.frozen

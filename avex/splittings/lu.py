@@ -8,7 +8,7 @@ import numpy as np
 from avex.core.parameters import one_of
 from avex.core.splitting import InnerSplitting
 from avex.linalg.backend import Matrix, Sweep, Vector
-from avex.linalg.factor import dense_lu, factor
+from avex.linalg.factor import DenseLU, factor
 from avex.linalg.matrices import is_complex, require_entries
 
 
@@ -40,7 +40,7 @@ class ExactLU(InnerSplitting):
         # Single precision has a narrow range, so matrix and residual are brought near one first.
         unit = float(np.abs(matrix[0]).max()) or 1.0
         narrow = np.multiply(matrix, 1 / unit, out=np.empty(matrix.shape, single), casting="unsafe")
-        solve = dense_lu(narrow, overwrite=True)
+        solve = DenseLU(narrow, overwrite=True)
 
         def sweep(residual: Vector) -> Vector:
             size = float(np.abs(residual).max()) or 1.0

@@ -9,7 +9,7 @@ import attrs
 from avex.linalg.backend import Matrix, Sweep
 from avex.linalg.matrices import hermitian_part, skew_part
 from avex.linalg.spectrum import eigenvalue_range, largest_singular_value
-from avex.splittings._hermitian import HermitianSplitting
+from avex.splittings.hermitian import HermitianSplitting
 
 
 @attrs.frozen

@@ -11,9 +11,9 @@ from typing import Any
 import attrs
 from typing_extensions import Protocol
 
-from avex.analysis._parameters import declared, tuned_by_default
-from avex.analysis._solving import solve_problem
-from avex.analysis.tune import as_tuned, tune
+from avex.analysis.tuning.parameters import declared, tuned_by_default
+from avex.analysis.tuning.solving import solve_problem
+from avex.analysis.tuning.tune import as_tuned, tune
 from avex.core import registry
 from avex.core.parameters import check_count
 from avex.core.result import Interrupted

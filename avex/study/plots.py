@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from avex.analysis.tune import Tuning
+from avex.analysis.tuning.tune import Tuning
 from avex.core.result import Result
 from avex.errors import InputError, import_extra
 from avex.io.atomic import PathLike, replace_file

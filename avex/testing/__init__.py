@@ -15,8 +15,10 @@ from avex.core.method import OuterMethod
 from avex.core.parts import as_method, as_rule, as_splitting
 from avex.core.splitting import InnerSplitting
 from avex.core.stopping import RuleLike
-from avex.testing import _methods, _rules, _splittings
-from avex.testing._checks import Check, ConformanceError, bind, run_all
+from avex.testing import methods as _methods
+from avex.testing import rules as _rules
+from avex.testing import splittings as _splittings
+from avex.testing.checks import Check, ConformanceError, bind, run_all
 
 __all__ = [
     "Check",

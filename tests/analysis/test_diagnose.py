@@ -10,7 +10,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import avex
-from avex.analysis._exact import least_sweeps
+from avex.analysis.diagnosis.exact import least_sweeps
 from avex_paper import convection_diffusion, published_cells
 
 seeds = st.integers(0, 10**6)

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import avex
-from avex.linalg import compiled
-from avex.splittings import _iterative
+from avex.linalg import box, compiled
+from avex.methods.lcp import banded, coordinate_descent, psor
+from avex.splittings import iterative
 
 INF = np.inf
 
@@ -90,8 +91,9 @@ def test_each_kind_gets_its_method(make, last, bounds):
 
 @pytest.mark.parametrize("numba", [True, False])
 def test_a_large_grid_needs_no_extra(numba, monkeypatch):
-    monkeypatch.setattr(_iterative, "is_installed", lambda _: False)
-    monkeypatch.setattr(compiled, "is_available", lambda: numba)
+    monkeypatch.setattr(iterative, "is_installed", lambda _: False)
+    if not numba:
+        monkeypatch.setattr(compiled, "kernels", lambda: None)
     problem, z = planted(M := grid(250), stretches=1)
     result = avex.solve_lcp(M, *problem)
     assert [attempt.method[:4] for attempt in result.attempts] == ["PSOR" if numba else "Proj"]
@@ -120,14 +122,18 @@ def test_bounds_that_move(make, method):
         prepared.solve(q, upper=-1)
 
 
-@pytest.mark.parametrize("bounds", ["lower", "upper"])
-def test_the_short_cut_for_time_stepping_gives_the_drivers_result(bounds):
-    (q, *limits), z = planted(M := line(200, 0.1), bounds)
-    prepared = avex.prepare_lcp(M, *limits)
-    for z0 in (None, z + 0.1, z):
-        short, driven = prepared.solve(q, z0=z0), prepared.solve(q, z0=z0, callback=lambda z: None)
-        np.testing.assert_equal(attrs.asdict(short), attrs.asdict(driven))
-        assert short.z == pytest.approx(z)
+@pytest.mark.parametrize("make", [lambda: line(600, 0.1), lambda: grid(30, 0.5), lambda: gram(300, 600)])
+def test_a_kernel_that_is_loaded_changes_no_digit(make, monkeypatch):
+    pytest.importorskip("numba")
+    (q, lower, _), z = planted(M := make())
+    results = []
+    for is_loaded in (False, True):
+        monkeypatch.setattr(compiled, "repays", lambda _, answer=is_loaded: answer)
+        for kernel in (box._measure, banded._eliminate, psor._sweeps, coordinate_descent._descend):
+            monkeypatch.setattr(kernel, "compiled", None)
+        results.append(attrs.asdict(avex.prepare_lcp(M, lower).solve(q, z0=z + 0.1)))
+    np.testing.assert_equal(*results)
+    assert results[0]["z"] == pytest.approx(z, abs=1e-5)
 
 
 def test_moving_bounds_keep_the_set_up():

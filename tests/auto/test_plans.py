@@ -32,7 +32,7 @@ def test_the_plan_for_a_complementarity_problem(seed):
 def test_the_commands_print_it(command, plan, cli, tmp_path):
     np.save(path := tmp_path / "A.npy", A := np.array([[4.0, -1], [-2, 5]]))
     status, text, _ = cli(command, path, "--plan")
-    assert status == 0 and text == f"{plan(A)}\n" and len(text.splitlines()) == len(plan(A)) + 1
+    assert status == 0 and text == f"{plan(A)}\n" and len(text.splitlines()) == len(plan(A)) + 2
     assert [row["reason"] for row in json.loads(cli(command, path, "--plan", "--json")[1])["plan"]] == [
         stage.reason for stage in plan(A)
     ]

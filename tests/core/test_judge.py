@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 import avex
 from avex.core.complementarity import checked_problem
-from avex.linalg import compiled
+from avex.linalg import box, compiled
 from avex.linalg.scaling import equilibrate
 
 INF = np.inf
@@ -59,10 +59,11 @@ def test_the_compiled_pass_gives_the_verdict_and_the_digits_of_numpy(name, seed,
     for is_compiled in (False, True):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(compiled, "repays", lambda _, answer=is_compiled: answer)
+            patch.setattr(box._measure, "compiled", None)
             problem = checked_problem(sp.csr_array(p.M), p.lower, p.upper)
             judge = problem.judge(p.w - p.M @ p.x, {}, avex.RelativeResidual())
             points.append((judge.point(z).norm, judge.tolerance))
-    assert points[0] == pytest.approx(points[1], rel=1e-3)
+    assert points[0] == points[1]
 
 
 @pytest.mark.parametrize("form", FORMS.values())

@@ -1,4 +1,4 @@
-"""Batches, and the short cut of one small problem. Every residual is computed here."""
+"""Batches, and one small problem as a stack of one. Every residual is computed here."""
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -14,9 +14,10 @@ from scipy.sparse.linalg import aslinearoperator
 
 import avex
 from avex.core.complementarity import checked_problem
+from avex.linalg import small_kernels
 from avex.linalg.units import weights_of
 from avex.solving.batch import solve as batch_module
-from avex.solving.small import calls
+from avex.solving.small import as_small, solve_small
 
 INF = np.inf
 
@@ -24,7 +25,9 @@ INF = np.inf
 @pytest.fixture(scope="module")
 def compiled():
     pytest.importorskip("numba")
-    assert calls.LCPS.is_ready(10**6) and calls.EQUATIONS.is_ready(10**6)
+    assert all(
+        kernel.load_if_it_repays(1e9) for kernel in (small_kernels.solve_lcps, small_kernels.solve_equations)
+    )
 
 
 @pytest.fixture
@@ -91,26 +94,54 @@ def test_known_answers_in_any_units(compiled, seed, size, shared, skew, decades)
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
-@given(st.integers(0, 2**32), st.integers(1, 6), st.sampled_from([1e-8, 1e-2, 0.3]), st.integers(0, 6))
+@given(st.integers(0, 2**32), st.integers(1, 6), st.sampled_from([1e-8, 1e-4, 0.3]), st.integers(0, 6))
 def test_what_the_kernel_passes_the_ordinary_judge_passes(compiled, seed, size, rtol, decades):
     rng = np.random.default_rng(seed)
     for _ in range(20):
         d = 10 ** rng.uniform(-decades, decades, size)
         M, q = rng.integers(-2, 4, (size, size)) * d * d[:, None], rng.integers(-3, 3, size) * d
         lower, upper = rng.choice([-INF, -1, 0, 0], size) / d, rng.choice([0, 1, INF], size) / d
-        if result := calls.short_cut(M, q, lower, upper, rng.normal(size=size) / d, rtol, 0.0):
+        if result := solve_small(as_small(M, lower, upper, rtol, 0.0), q, rng.normal(size=size) / d):
             judge = checked_problem(M, lower, upper).judge(q, {}, avex.RelativeResidual(rtol))
             assert judge.point(result.z).norm <= judge.tolerance
 
 
 def test_the_kernel_finds_the_units_of_the_ordinary_judge(compiled):
     rng = np.random.default_rng(0)
-    for M, q in zip(*with_friction(rng, 20), strict=True):
-        d, n = 10 ** rng.uniform(-4, 4, len(q)), len(q)
-        M, space = (M + np.diag(rng.choice([0, 1e-25], n))) * d * d[:, None], calls.LCPS.workspace(n)
-        data = M[None], q[None], np.zeros((1, 1)), np.ones((1, 1)), np.empty((0, 0)), 1e-8, 0.0
-        calls.LCPS.run(*data, *np.empty((3, 1, n)), *space, 0, 1)
-        assert np.allclose(space[0][2] ** 2, weights_of(M, np.linalg.norm(M)), rtol=1e-12, atol=0)
+    for M in with_friction(rng, 20)[0]:
+        d, n = 10 ** rng.uniform(-4, 4, len(M)), len(M)
+        M, work = (M + np.diag(rng.choice([0, 1e-25], n))) * d * d[:, None], np.empty((12, n))
+        assert small_kernels._find_units(M, work)
+        assert np.allclose(
+            work[small_kernels.ROOTS] ** 2, weights_of(M, np.linalg.norm(M)), rtol=1e-12, atol=0
+        )
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 2**32), st.integers(2, 30), st.sampled_from(["singular", "skew", "friction"]))
+def test_every_road_gives_the_same_digits_compiled_or_not(compiled, seed, size, kind):
+    rng = np.random.default_rng(seed)
+    G = rng.normal(size=(size, size // 2))
+    M, q = (
+        (G @ G.T, G @ rng.normal(size=size // 2))
+        if kind == "singular"
+        else (definite(rng, (size, size), 9), G[:, 0])
+    )
+    M, q = (part[0] for part in with_friction(rng, 1)) if kind == "friction" else (M, q)
+
+    def answers():
+        yield avex.solve_lcp(M, q).z
+        yield avex.solve_lcp(M.tolist(), q.tolist(), time_limit=100).z
+        yield avex.prepare_lcp(M).solve(q).z
+        yield avex.solve_lcp_batch([M], [q]).z[0]
+
+    found, equation = list(answers()), avex.solve_batch([M + 40 * np.eye(len(q))], [q]).x
+    with pytest.MonkeyPatch.context() as patch:
+        for kernel in (small_kernels.solve_lcps, small_kernels.solve_equations):
+            patch.setattr(kernel, "compiled", None)
+            patch.setattr(kernel, "load_if_it_repays", lambda _: None)
+        assert all(np.array_equal(z, found[0]) for z in [*found, *answers()])
+        assert np.array_equal(avex.solve_batch([M + 40 * np.eye(len(q))], [q]).x, equation)
 
 
 @pytest.mark.parametrize("shape", [(300, 12, 12), (40, 100, 100), (12, 12), (200, 200)], ids=str)
@@ -131,12 +162,12 @@ def test_pivoting_solves_what_active_sets_cannot(fast_only):
     rng = np.random.default_rng(0)
     M, q = with_friction(rng, 500)
     batch = avex.solve_lcp_batch(M, q)
-    assert residuals(M, q, batch.z).max() <= 1e-8 and "Auto: Lemke" in {result.method for result in batch}
+    assert residuals(M, q, batch.z).max() <= 1e-8
     M = definite(rng, (300, 15, 15), skew=30)
     q, lower, upper, z = planted(rng, M, 300)
     batch = avex.solve_lcp_batch(M, q, lower, upper)
     assert np.abs(batch.z - z).max() < 1e-8
-    assert {result.method for result in batch} == {"Auto: ActiveSet", "Auto: ActiveSet -> Lemke"}
+    assert {result.method for result in batch} == {"Auto: Pivoting"}
 
 
 @pytest.mark.parametrize("size", [1, 60])
@@ -239,16 +270,16 @@ def test_members_are_ordinary_results(compiled):
     assert avex.solve_lcp_batch(M[:0], q[:0]).z.shape == avex.solve_batch(M[0], q[:0]).x.shape == (0, 5)
 
 
-def test_the_short_cut_tells_the_story_of_the_plan(compiled):
+def test_a_stack_of_one_tells_the_story_of_the_plan(compiled):
     rng = np.random.default_rng(0)
     M, q = np.asfortranarray(definite(rng, (8, 8), 0.2) + np.eye(8)), rng.normal(size=16)[::2]
-    quick, ordinary = calls.short_cut(M, q, 0, 1, None, 1e-8, 0), avex.solve_lcp(M, q, 0, 1, maxiter=99)
+    quick, ordinary = avex.solve_lcp(M, q, 0, 1), avex.solve_lcp(M, q, 0, 1, maxiter=99)
     assert np.allclose(quick.z, ordinary.z) and quick.history[0] == pytest.approx(ordinary.history[0])
     assert (quick.method, quick.attempts[0].reason) == (ordinary.method, ordinary.attempts[0].reason)
-    assert avex.solve_lcp(M, q, 0, 1).message == quick.message
+    assert (quick.nit, quick.inner_nit) == (ordinary.nit, ordinary.inner_nit)
 
 
-def test_the_short_cut_leaves_bad_input_to_the_ordinary_checks(compiled):
+def test_a_stack_of_one_leaves_bad_input_to_the_ordinary_checks(compiled):
     M, q = np.eye(2), np.ones(2)
     for change in (
         {"M": M * np.nan},
@@ -292,7 +323,7 @@ def test_bad_input(change, words):
 
 def test_numba_is_loaded_only_once_it_pays(compiled):
     script = """import sys, numpy as np, avex
-for count in (50, 200):
+for count in (50, 2000):
     assert all(avex.solve_lcp(np.eye(3), -np.ones(3)).success for _ in range(count))
     print("numba" in sys.modules)"""
     assert run_python("-c", script).stdout.split() == ["False", "True"]

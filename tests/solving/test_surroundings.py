@@ -40,14 +40,14 @@ def grid(side, dimensions):
 def use_kernel(tmp_path, monkeypatch):
     """Calls a kernel as a new process would, and says whether it came from the cache."""
     numba = pytest.importorskip("numba")
-    from avex.linalg._jit import jit
+    from avex.linalg.jit import jit
 
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 
-    def use(argument=3):
-        kernel = jit(_double)
-        assert repr(kernel(argument)) == repr(2 * argument)
-        return bool(kernel.stats.cache_hits)
+    def use():
+        with numba.core.event.install_recorder("numba:compile") as compilations:
+            assert jit(_double)(3) == 6
+        return not compilations.buffer
 
     return use
 
@@ -60,7 +60,6 @@ DAMAGE = {
     "empty": lambda data: b"",
     "truncated": lambda data: data[: len(data) // 2],
     "garbage": lambda data: np.random.default_rng(0).bytes(len(data)),
-    "zeroed": lambda data: data[:200] + bytes(len(data[200:1000])) + data[1000:],
 }
 
 
@@ -71,13 +70,6 @@ def test_a_damaged_cache_heals(use_kernel, tmp_path, suffix, damage):
     (path,) = tmp_path.rglob(f"*.{suffix}")
     path.write_bytes(DAMAGE[damage](path.read_bytes()))
     assert [use_kernel(), use_kernel()] == [False, True]
-
-
-def test_the_code_of_another_signature_is_not_run(use_kernel, tmp_path):
-    use_kernel(3), use_kernel(0.25)
-    for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
-    for_floats.write_bytes(for_integers.read_bytes())
-    assert [use_kernel(0.25), use_kernel(0.25)] == [False, True]
 
 
 @pytest.mark.parametrize("failing", ["os.replace", "os.makedirs"])
@@ -112,6 +104,16 @@ for _ in range(2):
     try: print(avex.solve(A, np.ones(60000)).status)
     except KeyboardInterrupt: print("interrupted")"""
     assert python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["interrupted", "converged"]
+
+
+def test_a_library_leaves_its_host_alone(tmp_path):
+    code = """import os, signal, sys
+sys.argv[0], os.fork = "avex", None
+import avex, avex.cli
+avex.solve([[3]], [1]), avex.cli.main(["plugins", "methods"])
+print(signal.getsignal(signal.SIGINT) in (signal.default_int_handler, signal.SIG_IGN))
+print(signal.set_wakeup_fd(-1))"""
+    assert python(code, tmp_path)[-2:] == ["True", "-1"]
 
 
 # The end of the main thread

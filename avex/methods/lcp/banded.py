@@ -18,7 +18,7 @@ from avex.core.complementarity import Complementarity
 from avex.core.method import ComplementarityMethod, Iteration, Steps
 from avex.core.run import Run
 from avex.linalg.backend import Matrix, Vector
-from avex.linalg.compiled import Kernel
+from avex.linalg.compiled import Kernel, unsigned
 from avex.methods.lcp.interior_point import InteriorPoint
 
 
@@ -39,12 +39,12 @@ class Banded(ComplementarityMethod):
         passes = _passes(problem)
 
         def steps(run: Run) -> Steps:
-            if problem.size > 1 and not problem.repeated:
+            if not problem.repeated and problem.size > 1:
                 # Where no bound is met, LAPACK has the answer, and a short script need not wait for Numba.
                 *_, free, failed = dgtsv(bands[0, 1:], bands[1], bands[2, :-1], -run.b)
                 if not failed and np.array_equal(problem.clip(free), free):
                     yield free
-            z, bound = np.zeros(problem.size), np.zeros(problem.size, np.int8)
+            z, bound = np.empty(len(run.b)), np.zeros(len(run.b), np.int8)
             for turn in range(len(z) + 2):
                 changes = passes[turn % len(passes)](run.b, bound, z)
                 yield z
@@ -52,17 +52,6 @@ class Banded(ComplementarityMethod):
                     return
 
         return steps
-
-
-def single_pass(problem: Complementarity) -> Callable[[Vector], Vector]:
-    """The map from q to the first step of `Banded`."""
-    eliminate = _passes(problem)[0]
-
-    def solve(q: Vector) -> Vector:
-        eliminate(q, np.zeros(len(q), np.int8), z := np.empty(len(q)))
-        return z
-
-    return solve
 
 
 def _passes(problem: Complementarity) -> list[Callable[[Vector, Vector, Vector], int]]:
@@ -99,16 +88,16 @@ def _eliminate(
 
     `bound` is 1 at the lower bound and -1 at the upper. Returns how many of its entries change.
     """
-    size, one = np.uint64(len(q)), np.uint64(1)  # Unsigned indices spare Numba's check for negative ones.
+    size, one = unsigned(len(q)), unsigned(1)
     work, links = np.empty((4, size)), np.empty((4, size), np.uint64)
     left, pivots, right, w = work[0], work[1], work[2], work[3]
     stack, gone, befores, afters = links[0], links[1], links[2], links[3]
     for i in range(size):
         z[i] = far[i] if bound[i] == -side else near[i] if abs(near[i]) < np.inf else 0.0
     # The variables that are still bound form a stack. `gone` lists the others, with their two neighbours.
-    top = count = np.uint64(0)
+    top = count = unsigned(0)
     for following in range(size + one):
-        new = min(np.uint64(following), size - one)
+        new = min(unsigned(following), size - one)
         # The row that comes next. Past the last one it is a dummy, whose z does not move.
         coupling, pivot, beyond = bands[0, new], bands[1, new], bands[2, new]
         force = (
@@ -142,7 +131,7 @@ def _eliminate(
             top += one
     moves = np.zeros(size)
     for number in range(count):
-        last = count - one - np.uint64(number)
+        last = count - one - unsigned(number)
         i = gone[last]
         moves[i] = move = (-w[i] - left[i] * moves[befores[last]]) - right[i] * moves[afters[last]]
         z[i] += move

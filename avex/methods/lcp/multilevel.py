@@ -22,7 +22,7 @@ from avex.linalg.backend import Vector
 from avex.linalg.multigrid import hierarchy
 from avex.methods.lcp.active_set import ActiveSet
 from avex.methods.lcp.modulus import fitted
-from avex.splittings._iterative import Iterative
+from avex.splittings.iterative import Iterative
 
 _DAMPING = 0.8
 # Up to this size a grid is factored, and gets as many steps as it needs.

@@ -15,7 +15,7 @@ from avex.core.method import ComplementarityMethod, Iteration, Steps
 from avex.core.parameters import count, number
 from avex.core.run import Run
 from avex.linalg.backend import SERIAL, Matrix, Vector
-from avex.linalg.compiled import Kernel, csr_arrays
+from avex.linalg.compiled import Kernel, csr_arrays, unsigned
 from avex.linalg.spectrum import lanczos
 
 # A residual this many times the best shows that our own omega is too bold.
@@ -101,9 +101,9 @@ def _sweeps(
 ) -> int:
     for sweep in range(most):
         squares, last = 0.0, 0.0
-        for i in range(np.uint64(len(q))):
+        for i in range(unsigned(len(q))):
             w, old = q[i], z[i]
-            for k in range(starts[i], starts[i + np.uint64(1)]):
+            for k in range(starts[i], starts[i + unsigned(1)]):
                 w += values[k] * z[columns[k]]
             moved = (old - lengths[i] * w) - lengths[i] * previous[i] * last
             w += previous[i] * last

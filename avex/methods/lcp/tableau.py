@@ -8,11 +8,11 @@ from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg.blas import dger
+from scipy.linalg.blas import dgemv, dger
 
 from avex.errors import SingularError
 from avex.linalg.backend import Vector
-from avex.linalg.factor import dense_lu
+from avex.linalg.factor import DenseLU
 
 # A pivot must exceed these shares of its column, and of its column times its row of the inverse.
 _PIVOT_TOLERANCE, _PIVOT_NOISE = 1e-11, 1e-14
@@ -59,7 +59,9 @@ class FloatTableau:
             column = self._table[:, 1 + slot].copy()
         else:
             given = self._columns[variable - self.size]
-            column = self._table[:, 1 : 1 + len(kept)] @ given[kept] + given.take(self.basis, mode="clip")
+            column = given.take(self.basis, mode="clip")
+            if len(kept):  # NumPy's BLAS has threads of its own, which would fight with those of `dger`.
+                column += dgemv(1.0, self._table[:, 1 : 1 + len(kept)], given[kept])
         self.work += self.size * len(kept) + _CALL_WORK
         rates, largest = -column if restoring else column.copy(), max(1.0, np.abs(column).max())
         while (row := self._blocking_row(rates, _PIVOT_TOLERANCE * largest, wanted)) is not None:
@@ -117,7 +119,7 @@ class FloatTableau:
         updated[basic] = afresh[basic] = self._table[inside, 0]
         if len(basic):
             with contextlib.suppress(SingularError):
-                afresh[basic] = dense_lu(self._columns[np.ix_(basic, rows)].T)(self._q[rows])
+                afresh[basic] = DenseLU(self._columns[np.ix_(basic, rows)].T)(self._q[rows])
         return updated[:-1], afresh[:-1]
 
     def _least(self, values: Vector, rates: Vector) -> Vector:

@@ -11,7 +11,7 @@ from avex.linalg.backend import EPS, Vector
 from avex.linalg.box import miss_of
 from avex.linalg.rounding import FAINT
 from avex.linalg.units import weights_of
-from avex.solving.small.log import PEACEMAN_RACHFORD, PICARD, note
+from avex.solving.log import PEACEMAN_RACHFORD, PICARD, note
 
 # A member leaves once its rate says that it needs more products than this, which cost about a direct solve.
 _MOST_PRODUCTS = 600

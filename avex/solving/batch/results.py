@@ -8,7 +8,7 @@ import attrs
 
 from avex.core.result import LCPResult, Result
 from avex.linalg.backend import Vector
-from avex.solving.small.log import fields_of
+from avex.solving.log import fields_of
 
 R = TypeVar("R", bound=Result)
 

@@ -10,22 +10,27 @@ import numpy as np
 import scipy.sparse as sp
 
 from avex.core.inputs import as_matrix
+from avex.core.judge import ROW_SHARE
 from avex.core.result import LCPResult, Result, Status
 from avex.core.rules import DEFAULT_RTOL
 from avex.errors import InputError
+from avex.linalg import compiled
 from avex.linalg.backend import Vector
+from avex.linalg.small_kernels import LARGEST, NO_START, RESIDUAL, STEPS, passes, solve_equations, solve_lcps
+from avex.linalg.threads import over_blocks
 from avex.solving.batch import products, stacks
 from avex.solving.batch.results import Batch, LCPBatch
 from avex.solving.batch.stacks import Stack
 from avex.solving.lcp import prepare_lcp, solve_lcp
-from avex.solving.small import calls
-from avex.solving.small.log import RESIDUAL, STEPS, blank
+from avex.solving.log import blank
 from avex.solving.solver import Solver, stop_rule
 
 # Products need enough members to repay an inverse, and lose to the kernel on small matrices.
 _PRODUCTS_FROM_MEMBERS, _PRODUCTS_FROM_SIZE = 8, 48
 # Up to this size, dense products cost a member less than the overhead of a sparse solve.
 _DENSE_UP_TO = 600
+# In entries of matrices: a block that repays waking a thread, and the most to do between looks for Ctrl-C.
+_BLOCK, _ROUND = 25_000, 20_000_000
 
 
 def solve_lcp_batch(
@@ -59,11 +64,11 @@ def solve_lcp_batch(
     z, w, log = outputs = [np.empty((count, size)), np.empty((count, size)), blank(count)]
     parts = [_densified(matrix, count), loads, low, high, start]
     if parts[0].values is not None and all(part.is_plain for part in parts):
-        if matrix.is_shared and _products_pay(calls.LCPS, count, size):
+        if matrix.is_shared and _products_pay(count, size):
             vectors = loads.values, low.values, high.values, start.values
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 products.peaceman_rachford(parts[0].values[0], *vectors, rtol, atol, outputs)
-        _run_kernel(calls.LCPS, parts, rtol, atol, outputs)
+        _run_kernel(solve_lcps, parts, rtol, atol, outputs)
 
     prepared = cache(lambda: prepare_lcp(matrix[0], low[0], high[0], rtol=rtol, atol=atol))
     repeats = matrix.is_shared and low.is_shared and high.is_shared and (log[:, STEPS] < 0).sum() > 1
@@ -106,14 +111,14 @@ def solve_batch(
     x, log = outputs = [np.empty((count, size), field), blank(count)]
     As, Bs = parts[0].values, parts[1].values
     if As is not None and Bs is not None and all(part.is_plain for part in parts):
-        if is_shared and _products_pay(calls.EQUATIONS, count, size):
+        if is_shared and _products_pay(count, size):
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 products.picard(
                     As[0], Bs if Bs.ndim == 1 else Bs[0], sides.values, start.values, rtol, atol, outputs
                 )
-        if Bs.ndim == 1 and size <= calls.LARGEST:
+        if Bs.ndim == 1 and size <= LARGEST:
             parts[1] = Stack((Bs * np.eye(size))[None], other.given, True)
-        _run_kernel(calls.EQUATIONS, parts, rtol, atol, outputs)
+        _run_kernel(solve_equations, parts, rtol, atol, outputs)
 
     prepared = cache(lambda: solver.prepare(matrix[0], other[0]))
 
@@ -132,24 +137,33 @@ def _densified(matrix: Stack, count: int) -> Stack:
     if not (matrix.is_plain and sp.issparse(matrix.given)):
         return matrix
     size = matrix.given.shape[0]
-    if size > _DENSE_UP_TO or (size > calls.LARGEST and count < _PRODUCTS_FROM_MEMBERS):
+    if size > _DENSE_UP_TO or (size > LARGEST and count < _PRODUCTS_FROM_MEMBERS):
         return matrix
     return Stack(as_matrix(matrix.given, "M")[0].toarray()[None], matrix.given, True)
 
 
-def _products_pay(kernel: calls.OnDemand, count: int, size: int) -> bool:
-    return count >= _PRODUCTS_FROM_MEMBERS and (size >= _PRODUCTS_FROM_SIZE or not kernel.is_ready(count))
+def _products_pay(count: int, size: int) -> bool:
+    return count >= _PRODUCTS_FROM_MEMBERS and (size >= _PRODUCTS_FROM_SIZE or not compiled.is_installed())
 
 
 def _run_kernel(
-    kernel: calls.OnDemand, parts: list[Stack], rtol: float, atol: float, outputs: list[Vector]
+    kernel: compiled.Kernel, parts: list[Stack], rtol: float, atol: float, outputs: list[Vector]
 ) -> None:
     (members,) = (outputs[-1][:, STEPS] < 0).nonzero()
-    if not len(members) or outputs[0].shape[1] > calls.LARGEST or not kernel.is_ready(len(members)):
+    size, is_whole = outputs[0].shape[1], len(members) == len(outputs[0])
+    if not len(members) or size > LARGEST or not compiled.is_installed():
         return
-    is_whole = len(members) == len(outputs[0])
     filled = outputs if is_whole else [output[members] for output in outputs]
-    calls.solve_stack(kernel, [part.of(members) for part in parts], rtol, atol, filled)
+    data = [part.of(members) for part in parts]
+    inputs = [NO_START if part is None else np.require(part, requirements=["C", "A"]) for part in data]
+    kernel.load_if_it_repays(len(members) * passes(size))
+
+    def block(offset: int, first: int, last: int) -> None:
+        kernel(0, *inputs, rtol, atol, ROW_SHARE, *filled, offset + first, offset + last)
+
+    for offset in range(0, len(members), stride := _ROUND // size**2):
+        count = min(stride, len(members) - offset)
+        over_blocks(block, count, min(count * size**2 // _BLOCK, count, 16) if kernel.compiled else 1, offset)
     if not is_whole:
         for output, rows in zip(outputs, filled, strict=True):
             output[members] = rows

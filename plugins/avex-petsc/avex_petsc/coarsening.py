@@ -1,16 +1,14 @@
 """The grids of PETSc's algebraic multigrid, for the multilevel start of a complementarity problem."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 import avex
+from avex_petsc.assembled import AssembledMatrix
 from avex_petsc.solvers import operators
-
-if TYPE_CHECKING:
-    from avex_petsc.matrix import PetscMatrix
 
 _PREFIX = "avex_grids_"
 # Only the interpolations are used, and the set-up of a smoother or a coarse solver can fail on one rank.
@@ -51,7 +49,7 @@ class Coarsening:
         return np.where(np.abs(sides) >= shares, np.copysign(np.inf, sides), total / shares)
 
 
-def coarsenings(matrix: "PetscMatrix") -> Iterator[Coarsening]:
+def coarsenings(matrix: AssembledMatrix) -> Iterator[Coarsening]:
     """The grids, for as long as their matrices have a diagonal. A set-up that fails gives none."""
     is_classical = bool(PETSc.Sys.hasExternalPackage("hypre"))
     if not _can_relax(matrix):
@@ -71,12 +69,12 @@ def coarsenings(matrix: "PetscMatrix") -> Iterator[Coarsening]:
         yield Coarsening(interpolation, matrix, is_classical)
 
 
-def _can_relax(matrix: "PetscMatrix") -> bool:
+def _can_relax(matrix: AssembledMatrix) -> bool:
     diagonal = matrix.diagonal()
     return matrix.space.all(np.isfinite(diagonal) & (diagonal != 0))
 
 
-def _interpolations(matrix: "PetscMatrix", kind: str) -> list[Any]:
+def _interpolations(matrix: AssembledMatrix, kind: str) -> list[Any]:
     """From the finest grid down."""
     pc, options = PETSc.PC().create(matrix.mat.comm), PETSc.Options(_PREFIX)
     defaults = [key for key in _NO_SOLVERS if not options.hasName(key)]

@@ -8,7 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 import avex
-from avex_petsc.matrix import PetscMatrix
+from avex_petsc.assembled import Layout
 
 
 class PetscOperator(avex.DistributedMatrix):
@@ -17,10 +17,9 @@ class PetscOperator(avex.DistributedMatrix):
     has_entries = False
 
     def __init__(self, mat: Any, name: str) -> None:
-        # An empty matrix of the same layout supplies the space and the conversions of vectors.
         empty = PETSc.Mat().createAIJ(mat.getSizes(), nnz=(0, 0), comm=mat.comm)
         empty.assemble()
-        self._layout = layout = PetscMatrix(empty, name)
+        self._layout = layout = Layout(empty, name)
         self.shape, self.local_size, self.space = layout.shape, layout.local_size, layout.space
         own = copy.copy(mat)  # A reference of our own, which outlives the user's `destroy`.
         self._forward: avex.Sweep = lambda vector: layout.through(own.mult, vector)

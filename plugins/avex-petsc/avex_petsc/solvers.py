@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 import avex
-
-if TYPE_CHECKING:
-    from avex_petsc.matrix import PetscMatrix
+from avex_petsc.assembled import AssembledMatrix
 
 _SET_UP_FAILED = -11
 _ZERO_PIVOT_ERRORS = (71, 76, 81)  # LU, an external package, Cholesky.
@@ -24,7 +22,7 @@ def options_under(prefix: str) -> dict[str, str]:
     return {key: value for key, value in options.items() if key.startswith(prefix.lower())}
 
 
-def operators(matrix: "PetscMatrix", prefix: str, *, fill_diagonal: bool = False) -> tuple[Any, Any]:
+def operators(matrix: AssembledMatrix, prefix: str, *, fill_diagonal: bool = False) -> tuple[Any, Any]:
     """The matrices for products and for the preconditioner: copies, if an option overwrites them."""
     keys = " ".join(options_under(prefix))
     scales = "diagonal_scale" in keys
@@ -35,7 +33,7 @@ def operators(matrix: "PetscMatrix", prefix: str, *, fill_diagonal: bool = False
     return (own if scales else matrix.mat), own
 
 
-def sweep_of(matrix: "PetscMatrix", pc_type: str | None, prefix: str) -> avex.Sweep:
+def sweep_of(matrix: AssembledMatrix, pc_type: str | None, prefix: str) -> avex.Sweep:
     """One application of a preconditioner. PETSc's options under `prefix` can change everything."""
     ksp = PETSc.KSP().create(matrix.mat.comm)
     ksp.setOptionsPrefix(prefix)

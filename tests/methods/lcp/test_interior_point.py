@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import avex
-from avex.splittings._iterative import Iterative
+from avex.splittings.iterative import Iterative
 
 INF = np.inf
 

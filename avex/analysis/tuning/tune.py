@@ -6,10 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from avex.analysis import _parameters
-from avex.analysis._search import Axis, search_one, search_several
-from avex.analysis._solving import solve_problem
-from avex.analysis._trials import Trials, Values
+from avex.analysis.tuning import parameters as fields
+from avex.analysis.tuning.search import Axis, search_one, search_several
+from avex.analysis.tuning.solving import solve_problem
+from avex.analysis.tuning.trials import Trials, Values
 from avex.auto.method import Auto
 from avex.core.complementarity import checked_problem
 from avex.core.equation import checked_equation
@@ -107,16 +107,16 @@ def tune(
     check_count("patience", patience, 1)
     problem, solver = _as_problem(A, b, B), as_tuned(solver)
     wanted = _wanted(solver, parameters, parameter, bounds)
-    paths = [_parameters.path_of(solver, name) for name in wanted]
+    paths = [fields.path_of(solver, name) for name in wanted]
     if len(set(paths)) < len(paths):
         raise InputError(f"a parameter is named twice in {', '.join(wanted)}")
-    given = [_parameters.value_at(solver, path) for path in paths]
-    declared = _parameters.declared(solver)
+    given = [fields.value_at(solver, path) for path in paths]
+    declared = fields.declared(solver)
     ranges = [declared.get(p) if r is None else r for p, r in zip(paths, wanted.values(), strict=True)]
     axes = _axes(problem, ranges, given)
 
     def build(values: Values) -> Any:
-        return _parameters.with_values(solver, dict(zip(paths, values, strict=True)))
+        return fields.with_values(solver, dict(zip(paths, values, strict=True)))
 
     def found() -> Tuning:
         best, names = trials.ranked()[0], list(wanted)
@@ -167,14 +167,14 @@ def _wanted(solver: Solver, parameters: Any, parameter: str | None, bounds: Any)
         return dict(parameters) if isinstance(parameters, Mapping) else dict.fromkeys(map(str, names))
     if parameter:
         return {parameter: bounds}
-    if not (paths := list(_parameters.tuned_by_default(solver))):
-        parts = _parameters.described(solver)
+    if not (paths := list(fields.tuned_by_default(solver))):
+        parts = fields.described(solver)
         raise InputError(f"nothing to tune in {parts}: name a parameter, or set `tunable` on the class")
     if bounds is not None:  # One range is for the first part, which is the splitting if that has a parameter.
         paths = [path for path in paths if path.rpartition(".")[0] == paths[0].rpartition(".")[0]]
         if len(paths) > 1:
             raise InputError(f"the bounds may be for {' or '.join(paths)}: name the parameter")
-    return {_parameters.name_of(solver, path): bounds for path in paths}
+    return {fields.name_of(solver, path): bounds for path in paths}
 
 
 def _axes(problem: Problem | LCP, ranges: list[Any], given: list[Any]) -> list[Axis]:

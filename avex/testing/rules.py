@@ -8,7 +8,7 @@ from typing import Any
 from avex.core.result import Status
 from avex.core.rules import tolerance_of
 from avex.core.stopping import Progress
-from avex.testing._checks import copy_of, require
+from avex.testing.checks import copy_of, require
 
 
 def _loop(norms: list[float], reference: float) -> list[Progress]:

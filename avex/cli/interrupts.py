@@ -1,13 +1,9 @@
-"""Ctrl-C for the `avex` command: the first lets it keep its work, and the second ends it at once.
-
-The package imports this first, since NumPy and SciPy take long enough to load for a key press to land there.
-In any other program it does nothing.
-"""
+"""Ctrl-C for the `avex` command: the first lets it keep its work, and the second ends it at once."""
 
 import contextlib
 import os
 import signal
-import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -53,7 +49,11 @@ def _start_watcher() -> None:
         library, ending = ctypes.CDLL(None), signal.SIGHUP
         library.signal(int(ending), library._exit)
     (source, sink), command = os.pipe(), os.getpid()
-    if os.fork():
+    # Python warns of a fork beside the threads of BLAS, which the watcher never calls.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        is_parent = os.fork()
+    if is_parent:
         os.close(source)
         os.set_blocking(sink, False)
         signal.set_wakeup_fd(sink, warn_on_full_buffer=False)
@@ -72,15 +72,10 @@ def _start_watcher() -> None:
         os._exit(0)
 
 
-def _is_the_command() -> bool:
-    program = sys.argv[0] if sys.argv else ""
-    if program == "-m":  # The module's name stands just before its arguments.
-        program = sys.orig_argv[-len(sys.argv)].removeprefix("-m")
-    return os.path.basename(program).removesuffix(".exe") == "avex"
-
-
-if _is_the_command() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-    with contextlib.suppress(OSError, AttributeError, ValueError):  # Windows cannot fork.
-        signal.signal(signal.SIGINT, _on_press)
-        _start_watcher()
-        _is_watched = True
+def install() -> None:
+    global _is_watched
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        with contextlib.suppress(OSError, AttributeError, ValueError):  # Windows cannot fork.
+            signal.signal(signal.SIGINT, _on_press)
+            _start_watcher()
+            _is_watched = True

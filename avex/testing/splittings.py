@@ -8,8 +8,8 @@ from avex.core.splitting import prepare_sweep
 from avex.core.traits import traits_of
 from avex.linalg.backend import Matrix
 from avex.linalg.matrices import scaled
-from avex.testing._checks import copy_of, require
-from avex.testing._samples import (
+from avex.testing.checks import copy_of, require
+from avex.testing.samples import (
     SCALES,
     SIZE,
     distance,

@@ -1,43 +1,58 @@
-"""Numba kernels that solve and judge small dense problems. Only `calls` imports this module.
+"""Kernels that solve and judge stacks of small dense problems.
 
 They share one file because Numba's cache does not notice a change in another. A member passes only if it
-would with the worst rounding error; any other is left to the ordinary solver and its judge.
+would pass `core/judge.py` with the worst rounding error; any other is left to the ordinary solver.
 """
 
 import math
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from avex.core.judge import ROW_SHARE
-from avex.linalg._jit import helper, jit_for
 from avex.linalg.backend import EPS, Vector
+from avex.linalg.box import FAR
+from avex.linalg.compiled import Kernel, helper
+from avex.linalg.compiled import unsigned as _u
 from avex.linalg.rounding import FAINT, ROUNDING
-from avex.solving.small.log import HISTORY, LEMKE_FIRST, MOST_STEPS, NEWTON, RESIDUAL, ROUTE, STEPS, SWEEPS
 
-# Unsigned indices spare Numba's check for negative ones.
-_u: Any = np.uint64
+# Beyond this size, the blocked factorizations of LAPACK repay the overhead of an ordinary solve.
+LARGEST = 150
+NO_START = np.empty((0, 0))
+# The columns of a member's log. STEPS is negative until it is solved, and HISTORY begins its residuals.
+STEPS, SWEEPS, ROUTE, RESIDUAL, HISTORY = range(5)
+WIDTH = HISTORY + 2
+NEWTON, PIVOTING = 2, 5
 
 # The vectors in `work`. Y, V and the LOAD, LOW and HIGH are z, w, q and the bounds in even units.
 LOWER, UPPER, ROOTS, INVERSE, LOAD, LOW, HIGH, Y, V, VALUE, FLOOR, CEILING = range(12)
 # The vectors in `marks`. SIDE is -1 at the lower bound, 1 at the upper and 0 between.
 SIDE, INDEX, PLACE = range(3)
 
-_FAR = 1e19
 _LEAST_PIVOT = 1e-10
 _PATIENCE = 3
 _SWEEPS = 3
+_MOST_TURNS = 6
 _MOST_NEWTON_STEPS = 30
 
 
-def workspace(size: int) -> tuple[Vector, Vector, Vector, Vector]:
-    """`work`, `marks`, `even` and `table`."""
-    return (
-        np.empty((CEILING + 1, size)),
-        np.empty((PLACE + 1, 2 * size + 1), np.int64),
-        np.empty((size, size)),
-        np.empty((size + 1, size + 1)),
-    )
+def passes(size: int) -> int:
+    """Roughly the interpreter's work on one member."""
+    return 10 * size * size + 200
+
+
+def _add_row_by_entries(
+    target: Vector, row: int, factor: float, source: Vector, other: int, first: int, last: int
+) -> None:
+    for j in range(_u(first), _u(last)):
+        target[_u(row), j] += factor * source[_u(other), j]
+
+
+@partial(helper, loops=_add_row_by_entries)
+def _add_row(
+    target: Vector, row: int, factor: float, source: Vector, other: int, first: int, last: int
+) -> None:
+    """The inner loop of all that takes cubic time, which would be too slow to interpret."""
+    target[row, first:last] += factor * source[other, first:last]
 
 
 @helper
@@ -58,8 +73,7 @@ def _eliminate(table: Vector, size: int, symmetric: bool) -> bool:
         table[p, p] = inverse = 1 / table[p, p]
         for i in range(p + one, m):
             factor = inverse * (table[p, i] if symmetric else table[i, p])
-            for j in range(i if symmetric else p + one, m + one):
-                table[i, j] -= factor * table[p, j]
+            _add_row(table, i, -factor, table, p, i if symmetric else p + one, m + one)
     for back in range(m):
         p = m - one - back
         table[p, m] = value = table[p, m] * table[p, p]
@@ -155,8 +169,8 @@ def _scale(M: Vector, q: Vector, work: Vector, even: Vector) -> bool:
         for j in range(i if symmetric else 0):
             symmetric &= abs(even[i, j] - even[j, i]) <= 1e-14
         work[LOAD, i] = q[i] * inverse
-        work[LOW, i] = work[LOWER, i] * root if work[LOWER, i] > -_FAR else -math.inf
-        work[HIGH, i] = work[UPPER, i] * root if work[UPPER, i] < _FAR else math.inf
+        work[LOW, i] = work[LOWER, i] * root if work[LOWER, i] > -FAR else -math.inf
+        work[HIGH, i] = work[UPPER, i] * root if work[UPPER, i] < FAR else math.inf
     return symmetric
 
 
@@ -167,10 +181,8 @@ def _add_products(even: Vector, work: Vector) -> None:
     for i in range(n):
         work[V, i] = work[LOAD, i]
     for j in range(n):
-        y = work[Y, j]
-        if y != 0:
-            for i in range(n):
-                work[V, i] += y * even[j, i]
+        if work[Y, j] != 0:
+            _add_row(work, V, work[Y, j], even, j, 0, n)
 
 
 @helper
@@ -192,8 +204,7 @@ def _active_set(even: Vector, work: Vector, marks: Vector, table: Vector, symmet
             change = min(max(work[Y, j] - work[V, j], work[LOW, j]), work[HIGH, j]) - work[Y, j]
             if change != 0:
                 work[Y, j] += change
-                for i in range(n):
-                    work[V, i] += change * even[j, i]
+                _add_row(work, V, change, even, j, 0, n)
     for i in range(n):
         guess = work[Y, i] - work[V, i]
         is_low = (guess <= work[LOW, i]) | (work[LOW, i] == work[HIGH, i])
@@ -219,14 +230,13 @@ def _active_set(even: Vector, work: Vector, marks: Vector, table: Vector, symmet
         for a in range(m):
             row = _u(marks[INDEX, a])
             work[Y, row] = y = table[a, m]
-            for i in range(n):
-                work[V, i] += y * even[row, i]
+            _add_row(work, V, y, even, row, 0, n)
         wrong, slack = 0, _noise(work)
         for i in range(n):
             # No branches, which the processor could not predict.
             side, y, low, high = marks[SIDE, i], work[Y, i], work[LOW, i], work[HIGH, i]
             stays = (side * work[V, i] <= slack) | (low == high)
-            marks[SIDE, i] = new = side * stays + (y > high + slack) - (y < low - slack)
+            marks[SIDE, i] = new = side * stays + int(y > high + slack) - int(y < low - slack)
             wrong += new != side
         fewest, patience = min(wrong, fewest), _PATIENCE if wrong < fewest else patience - 1
     return solves
@@ -245,8 +255,7 @@ def _exchange(table: Vector, work: Vector, marks: Vector, row: int, variable: in
     for c in range(n + 1):
         factor = table[c, r]
         if factor != 0:
-            for i in range(n):
-                table[c, i] -= factor * work[V, i]
+            _add_row(table, c, -factor, work, V, 0, n)
             table[c, r] = -factor * inverse
     leaving: int = marks[INDEX, r]
     marks[INDEX, r], marks[PLACE, leaving] = variable, e
@@ -298,8 +307,7 @@ def _lemke(even: Vector, work: Vector, marks: Vector, table: Vector, path: int) 
     while start > 0 and pivots < 20 * n + 50:
         pivots += 1
         if row < 0:  # The entering z has crossed to its other bound.
-            for i in range(n):
-                work[VALUE, i] += step * table[marks[PLACE, entering], i]
+            _add_row(work, VALUE, step, table, marks[PLACE, entering], 0, n)
             leaving = entering
         else:
             leaving = _exchange(table, work, marks, row, entering, step)
@@ -332,7 +340,7 @@ def _lemke(even: Vector, work: Vector, marks: Vector, table: Vector, path: int) 
     return pivots
 
 
-@jit_for("r3 r2 r2 r2 r2 f f w2 w2 w2 w2 i2 w2 w2 i i")
+@partial(Kernel, signature="r3 r2 r2 r2 r2 f f f w2 w2 w2 i i", seconds_to_compile=3.0)
 def solve_lcps(
     matrices: Vector,
     loads: Vector,
@@ -341,22 +349,21 @@ def solve_lcps(
     starts: Vector,
     rtol: float,
     atol: float,
+    row_share: float,
     zs: Vector,
     ws: Vector,
     log: Vector,
-    work: Vector,
-    marks: Vector,
-    even: Vector,
-    table: Vector,
     first: int,
     last: int,
 ) -> None:
-    """The test is that of `NaturalJudge`. An axis of length 1 serves all, and `starts` may be empty."""
+    """Active sets and Lemke's method, by turns. An axis of length 1 serves all; `starts` may be empty."""
     n = loads.shape[1]
+    work, marks = np.empty((CEILING + 1, n)), np.empty((PLACE + 1, 2 * n + 1), np.int64)
+    even, table = np.empty((n, n)), np.empty((n + 1, n + 1))
     for k in range(first, last):
         M, q, z, w = matrices[min(k, len(matrices) - 1)], loads[k], zs[k], ws[k]
         log[k, STEPS] = -1
-        is_sound, is_loaded, route = _find_units(M, work), atol > 0, 0
+        is_sound, is_loaded, lemke_first = _find_units(M, work), atol > 0, 0
         for i in range(n):
             work[LOWER, i] = low = lower[min(k, len(lower) - 1), min(i, lower.shape[1] - 1)]
             work[UPPER, i] = high = upper[min(k, len(upper) - 1), min(i, upper.shape[1] - 1)]
@@ -366,14 +373,14 @@ def solve_lcps(
             is_loaded |= q[i] != 0
             z[i] = min(max(0.0, low), high)
             if not M[i, i] > 0:  # Then M is not definite, and active sets seldom settle.
-                route = LEMKE_FIRST
+                lemke_first = 1
         if not is_sound:
             continue
         step, sweeps, symmetric = -1, 0, False
         unit = reference = 0.0
         # Step -1 is at the origin, and step 0 at the start.
         while True:
-            plain, worst, rows_hold = _measure(M, q, z, w, work, marks, ROW_SHARE * rtol)
+            plain, worst, rows_hold = _measure(M, q, z, w, work, marks, row_share * rtol)
             if step < 0:
                 for i in range(n):
                     reference += q[i] * q[i] if is_loaded else w[i] * w[i]
@@ -387,15 +394,15 @@ def solve_lcps(
                         start = starts[min(k, len(starts) - 1), i]
                         z[i] = min(max(start, work[LOWER, i]), work[UPPER, i])
                     continue
-            log[k, HISTORY + step] = log[k, RESIDUAL] = plain / unit
+            log[k, HISTORY + min(step, 1)] = log[k, RESIDUAL] = plain / unit
             if worst <= atol or (worst <= rtol * reference and rows_hold):
-                log[k, STEPS], log[k, SWEEPS], log[k, ROUTE] = step, sweeps, route
+                log[k, STEPS], log[k, SWEEPS], log[k, ROUTE] = min(step, 1), sweeps, PIVOTING
                 break
-            if step == MOST_STEPS or not worst < math.inf:
+            if step == _MOST_TURNS or not worst < math.inf:
                 break
             if step == 0:
                 symmetric = _scale(M, q, work, even)
-            if (step + route) & 1:
+            if (step + lemke_first) & 1:
                 sweeps += _lemke(even, work, marks, table, step >> 1)
             else:
                 sweeps += _active_set(even, work, marks, table, symmetric)
@@ -406,7 +413,7 @@ def solve_lcps(
                 z[i] = low if y <= work[LOW, i] + noise else high if y >= work[HIGH, i] - noise else inside
 
 
-@jit_for("r3 r3 r2 r2 f f w2 w2 w2 i i")
+@partial(Kernel, signature="r3 r3 r2 r2 f f f w2 w2 i i", seconds_to_compile=1.5)
 def solve_equations(
     As: Vector,
     Bs: Vector,
@@ -414,14 +421,15 @@ def solve_equations(
     starts: Vector,
     rtol: float,
     atol: float,
+    row_share: float,
     xs: Vector,
     log: Vector,
-    table: Vector,
     first: int,
     last: int,
 ) -> None:
     """Newton's method. An axis of length 1 serves all, and `starts` may be empty."""
     n = sides.shape[1]
+    table = np.empty((n, n + 1))
     for k in range(first, last):
         A, B, b, x = As[min(k, len(As) - 1)], Bs[min(k, len(Bs) - 1)], sides[k], xs[k]
         log[k, STEPS], reference = -1, 0.0
@@ -441,7 +449,7 @@ def solve_equations(
                 table[i, n], most = b[i], abs(value) + (2 * n + 2) * EPS * bulk
                 plain += value * value
                 worst += most * most
-                rows_hold &= abs(value) <= ROW_SHARE * rtol * bulk
+                rows_hold &= abs(value) <= row_share * rtol * bulk
             step = min(solves, 1)
             log[k, HISTORY + step] = log[k, RESIDUAL] = math.sqrt(plain) / reference
             if math.sqrt(worst) + FAINT <= max(atol, rtol * reference * rows_hold):

@@ -5,13 +5,13 @@ The least number of sweeps comes from ||T||^l in place of ||T^l||, so it errs on
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from avex.analysis._certificates import is_definite, sigma_min_bound
-from avex.analysis._inverse import NotSolved, can_factor, inverse_of
+from avex._caching import cached_property
+from avex.analysis.bounds.certificates import is_definite, sigma_min_bound
+from avex.analysis.bounds.inverse import NotSolved, can_factor, inverse_of
 from avex.core.equation import Equation, is_stored
 from avex.errors import SingularError
 from avex.linalg.accurate import TINY

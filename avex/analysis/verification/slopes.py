@@ -12,19 +12,26 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack
 
-from avex.analysis._bounds import defect_of, large_step
-from avex.analysis._certificates import is_definite, positive_pair
-from avex.analysis._inverse import NotSolved, quick_inverse_of
-from avex.analysis._piecewise import Local, System, spread_of
+from avex.analysis.bounds.certificates import is_definite, positive_pair
+from avex.analysis.bounds.errors import defect_of, large_step
+from avex.analysis.bounds.inverse import NotSolved, quick_inverse_of
+from avex.analysis.verification.piecewise import Local, System, spread_of
+from avex.errors import SingularError
 from avex.linalg.accurate import TINY
 from avex.linalg.backend import EPS, Vector
+from avex.linalg.factor import DenseLU
 from avex.linalg.matrices import plus_diagonal, to_dense
 from avex.proofs.rounding import Inverse, LeanInverse, above, down, norm_above, product
 
 # A sparse matrix up to this size is made dense if it is no H-matrix. Up to so many kinks, all sides count.
 DENSE_UP_TO, _EXHAUSTIVE = 2000, 10
+
+
+def _dense_factors(matrix: Vector) -> DenseLU | None:
+    with contextlib.suppress(SingularError):
+        return DenseLU(matrix)
+    return None
 
 
 class Slopes:
@@ -33,12 +40,7 @@ class Slopes:
     def __init__(self, system: System, pattern: Vector) -> None:
         self._system, self.pattern, self._jacobian = system, pattern, system.jacobian(pattern)
         self.is_sparse = bool(sp.issparse(self._jacobian))
-        if self.is_sparse:
-            self._solve = quick_inverse_of(self._jacobian)
-        else:
-            # The transpose is what LAPACK reads without reordering.
-            self._factors = lu, pivots, info = lapack.dgetrf(self._jacobian.T)
-            self._solve = None if info else lambda vector: lapack.dgetrs(lu, pivots, vector, trans=1)[0]
+        self._solve = quick_inverse_of(self._jacobian) if self.is_sparse else _dense_factors(self._jacobian)
 
     def step(self, residual: Vector) -> Vector | None:
         """The Newton step, or None if there is no finite one."""
@@ -72,8 +74,8 @@ class Slopes:
 
     def _by_inverse(self, local: Local) -> tuple[Vector, Vector]:
         jacobian = to_dense(self._jacobian)
-        lu, pivots, _ = lapack.dgetrf(jacobian.T) if self.is_sparse else self._factors
-        guess = lapack.dgetri(lu, pivots, lwork=64 * len(lu))[0].T
+        factors = self._solve if isinstance(self._solve, DenseLU) else _dense_factors(jacobian)
+        guess = np.full(jacobian.shape, np.nan) if factors is None else factors.inverse()
         inverse = LeanInverse(jacobian, self._system.data_error, guess)
         step, doubt = (part[:, 0] for part in inverse.solve(local.residual[:, None], local.radius[:, None]))
         index = np.flatnonzero(self.pattern == 0)

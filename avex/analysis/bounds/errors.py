@@ -15,8 +15,8 @@ import math
 
 import numpy as np
 
-from avex.analysis._certificates import sigma_min_bound
-from avex.analysis._inverse import can_factor, inverse_of
+from avex.analysis.bounds.certificates import sigma_min_bound
+from avex.analysis.bounds.inverse import can_factor, inverse_of
 from avex.core.equation import Equation, accurate_residual
 from avex.linalg.accurate import TINY, Remainder
 from avex.linalg.backend import EPS, SERIAL, Matrix, Vector

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from avex.analysis._trials import Trials, Values
+from avex.analysis.tuning.trials import Trials, Values
 
 _GRID_PER_DECADE = 4
 _LINEAR_GRID = 17

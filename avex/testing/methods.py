@@ -17,8 +17,8 @@ from avex.linalg.backend import Matrix
 from avex.methods.wrapper import Wrapper
 from avex.solving.prepared_lcp import PreparedLCP
 from avex.solving.solver import PreparedSolver, Solver
-from avex.testing._checks import copy_of, require
-from avex.testing._samples import (
+from avex.testing.checks import copy_of, require
+from avex.testing.samples import (
     SCALES,
     SIZE,
     is_same,

@@ -7,7 +7,7 @@ from avex.linalg.backend import SERIAL, Matrix, Sweep, Vector
 from avex.linalg.cost import Cost, factor_cost
 from avex.linalg.factor import factor
 from avex.linalg.matrices import for_any_field, is_stored
-from avex.splittings._iterative import Iterative
+from avex.splittings.iterative import Iterative
 from avex.splittings.krylov import Krylov
 
 _RTOL = 1e-8

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 import scipy.linalg
 
-from avex.analysis._certificates import positive_pair
-from avex.analysis._inverse import inverse_of
+from avex._caching import cached_property
+from avex.analysis.bounds.certificates import positive_pair
+from avex.analysis.bounds.inverse import inverse_of
 from avex.core.equation import Equation
 from avex.linalg.accurate import TINY
 from avex.linalg.backend import EPS, Matrix, Sweep, Vector

@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from avex.analysis._inverse import NotSolved, can_factor, inverse_of, quick_inverse_of
+from avex.analysis.bounds.inverse import NotSolved, can_factor, inverse_of, quick_inverse_of
 from avex.core.equation import Equation
 from avex.errors import SingularError
 from avex.linalg.accurate import TINY

@@ -11,8 +11,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from avex.analysis._piecewise import AbsoluteSystem, BoxSystem, Local, System
-from avex.analysis._slopes import DENSE_UP_TO, Slopes
+from avex.analysis.verification.piecewise import AbsoluteSystem, BoxSystem, Local, System
+from avex.analysis.verification.slopes import DENSE_UP_TO, Slopes
 from avex.core.complementarity import checked_problem, real_vector
 from avex.core.equation import checked_equation
 from avex.core.inputs import as_vector

@@ -3,17 +3,18 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property, wraps
+from functools import wraps
 from typing import Any, TypeVar
 
 import numpy as np
 
-from avex.analysis import _bounds
-from avex.analysis._certificates import determinant_changes_sign, positive_pair
-from avex.analysis._estimated import EstimatedFigures
-from avex.analysis._exact import ExactFigures, least_sweeps
-from avex.analysis._inverse import NotSolved
-from avex.analysis._report import report
+from avex._caching import cached_property
+from avex.analysis.bounds import errors as error_bounds
+from avex.analysis.bounds.certificates import determinant_changes_sign, positive_pair
+from avex.analysis.bounds.inverse import NotSolved
+from avex.analysis.diagnosis.estimated import EstimatedFigures
+from avex.analysis.diagnosis.exact import ExactFigures, least_sweeps
+from avex.analysis.diagnosis.report import report
 from avex.core.equation import Equation, checked_equation, is_complex, is_stored
 from avex.core.inputs import as_vector, remainder_of
 from avex.core.parameters import check_count, check_number
@@ -221,7 +222,7 @@ class Diagnosis:
             return math.inf
         least = math.inf
         with np.errstate(all="ignore"):
-            residual, radius = _bounds.enclosed_residual(equation, point, right_side, remainder_of(b))
+            residual, radius = error_bounds.enclosed_residual(equation, point, right_side, remainder_of(b))
             if not np.isfinite(np.abs(residual) + radius).all():
                 return math.inf
             real = not any(map(np.iscomplexobj, (point, right_side))) and not is_complex(equation)
@@ -230,9 +231,11 @@ class Diagnosis:
                     least = min(least, bound)
             if real:
                 dense = not self.estimated
-                least = min(least, _bounds.within_orthant(equation, point, residual, radius, dense=dense))
+                least = min(
+                    least, error_bounds.within_orthant(equation, point, residual, radius, dense=dense)
+                )
                 if least == math.inf and self.size <= _EXHAUSTIVE and self.unique:
-                    least = _bounds.over_all_orthants(equation, residual, radius)
+                    least = error_bounds.over_all_orthants(equation, residual, radius)
             moved = sum(float(abs(entry)) + TINY for entry in remainder_of(x).values())
             return float(above(np.asarray(least + moved), self.size))
 

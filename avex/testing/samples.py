@@ -14,7 +14,7 @@ from avex.errors import UnsupportedError
 from avex.linalg import compiled
 from avex.linalg.backend import Matrix, Vector
 from avex.linalg.matrices import to_dense
-from avex.testing._checks import ConformanceError, cause_of, require
+from avex.testing.checks import ConformanceError, cause_of, require
 
 SIZE = 8
 # A parameter suits matrices of some scale, so a part need only converge at one of these.

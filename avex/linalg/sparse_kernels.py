@@ -1,11 +1,16 @@
 """Numba kernels. Only `compiled.kernels` imports this module, so small problems never load Numba."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
-from avex.linalg._jit import jit
 from avex.linalg.backend import Vector
+from avex.linalg.jit import jit as exact_jit
+
+# These have no interpreted twin, so they may fuse a product with a sum.
+jit = partial(exact_jit, fastmath={"contract"})
 
 
 @jit
@@ -37,7 +42,7 @@ def pack(
     return blocks, kept_indices[:used].copy(), kept_values[:used].copy()
 
 
-@jit
+@register_jitable  # type: ignore[untyped-decorator]
 def _block(number: int) -> tuple[Any, Any, Any, Any]:
     first = 4 * number
     return np.uint64(first), np.uint64(first + 1), np.uint64(first + 2), np.uint64(first + 3)

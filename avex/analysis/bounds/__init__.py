@@ -1,0 +1,1 @@
+"""Bounds on inverses and errors, which diagnosis and verification share."""

@@ -1,0 +1,1 @@
+"""What can be said of an equation before it is solved."""

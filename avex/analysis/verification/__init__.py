@@ -1,0 +1,1 @@
+"""Proved enclosures of a solution."""

@@ -1,0 +1,72 @@
+"""How a run went: the fields of a result that are built only when they are read."""
+
+from typing import Any
+
+import numpy as np
+
+from avex.core.ledger import Ledger, without_splitting
+from avex.core.result import Attempt, Status, counted
+
+_CAUSES = {
+    Status.MAX_ITERATIONS: "the iteration cap was reached",
+    Status.TIME_LIMIT: "the time limit was reached",
+    Status.DIVERGED: "the iteration diverged",
+    Status.STALLED: "the residual stopped falling",
+}
+_REMEDIES = {
+    Status.MAX_ITERATIONS: "Raise maxiter, or start again from this iterate.",
+    Status.TIME_LIMIT: "Raise time_limit, or start again from this iterate.",
+    Status.DIVERGED: "Try the default method, a shift, or another parameter (avex.tune searches for one).",
+    Status.STALLED: "Try a looser tolerance, another start or another method.",
+    Status.SINGULAR: "Try the default method, a shift, or another splitting.",
+    Status.NO_SOLUTION: "Check the signs and the values of the data.",
+}
+
+
+def converged_message(residual: float, steps: int, attempts: tuple[Attempt, ...]) -> str:
+    message = f"Converged: relative residual {residual:.2e} after {counted(steps, 'step')}."
+    if attempts and attempts[-1].reason:
+        message += f" {attempts[-1].method} ran because {attempts[-1].reason}."
+    return message
+
+
+def story(
+    ledger: Ledger,
+    status: Status,
+    cause: str,
+    norm: float,
+    norms: list[float],
+    b_norm: float,
+    reference: float,
+    tolerance: float,
+) -> dict[str, Any]:
+    """`norm` is that of the final residual, and `norms` are those of all steps."""
+    attempts, name = ledger.attempts(status), ledger.method
+    residual, is_small = norm / (reference or 1.0), norm <= tolerance
+    if status is Status.CONVERGED:
+        message = converged_message(residual, ledger.steps, attempts)
+        if not is_small:
+            message += " The residual is the rounding error of the load that the bounds impose."
+    else:
+        opening = "No solution exists" if status is Status.NO_SOLUTION else "Not solved"
+        cause = cause or _CAUSES.get(status, "a stopping rule ended the run before the tolerance was met")
+        reached = f"least relative residual {residual:.2e} after {counted(ledger.steps, 'step')}"
+        if is_small:
+            reached += ", but some rows are wrong beside their own terms"
+        message = f"{opening}: {cause} ({reached}). {_REMEDIES.get(status, '')}".rstrip()
+        if ledger.swept_again and status in (Status.DIVERGED, Status.STALLED, Status.MAX_ITERATIONS):
+            message += " Its steps took several sweeps; most published methods take one, so try sweeps=1."
+    if attempts:
+        name = f"{without_splitting(name)}: {' -> '.join(attempt.method for attempt in attempts)}"
+    elif not ledger.solves:
+        name = without_splitting(name)
+    return {
+        "status": status,
+        "message": message,
+        "nit": ledger.steps,
+        "inner_nit": ledger.sweeps,
+        "residual": norm / (b_norm or 1.0),
+        "history": np.array([each / (b_norm or 1.0) for each in norms]),
+        "method": name,
+        "attempts": attempts,
+    }

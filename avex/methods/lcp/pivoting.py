@@ -1,0 +1,36 @@
+"""The solver for small dense problems, as a method. Batches run the same loop over their members."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from avex.core.complementarity import Complementarity
+from avex.core.judge import ROW_SHARE
+from avex.core.method import ComplementarityMethod, Iteration, Steps
+from avex.core.run import Run
+from avex.linalg import small_kernels
+from avex.linalg.matrices import to_dense
+
+
+@attrs.frozen
+class Pivoting(ComplementarityMethod):
+    """Block principal pivoting and Lemke's method, by turns, in one compiled step."""
+
+    reason: ClassVar[str] = "pivoting in one loop is fastest for so small a matrix"
+    unsupported: ClassVar[tuple[str, ...]] = ("operator", "distributed")
+    ends_by_itself: ClassVar[bool] = True
+
+    def prepare(self, problem: Complementarity) -> Iteration:
+        M, size = np.ascontiguousarray(to_dense(problem.M))[None], problem.size
+
+        def steps(run: Run) -> Steps:
+            rtol = run.tolerance / run.reference if run.reference else 0.0
+            start = small_kernels.NO_START if run.cold else np.ascontiguousarray(run.x)[None]
+            z, w, log = np.empty((1, size)), np.empty((1, size)), np.zeros((1, small_kernels.WIDTH))
+            data = M, np.ascontiguousarray(run.b)[None], problem.lower[None], problem.upper[None], start
+            small_kernels.solve_lcps(small_kernels.passes(size), *data, rtol, 0.0, ROW_SHARE, z, w, log, 0, 1)
+            run.count_sweeps(int(log[0, small_kernels.SWEEPS]))
+            yield z[0]
+
+        return steps
