@@ -46,6 +46,7 @@ nav:
       - complementarity.md
       - batches.md
       - methods.md
+      - default.md
       - analysis.md
       - derivatives.md
       - torch.md

@@ -75,6 +75,6 @@ def test_the_results_of_the_second_file():
     assert SECOND["failure"].message and not SECOND["failure"].success
     for member in [*SECOND["batch"], *SECOND["lcp_batch"]]:
         assert member.message and len(member.history) == member.nit + 1
-    assert SECOND["diagnosis"].unique and SECOND["enclosure"].success and SECOND["report"].measurements
+    assert SECOND["diagnosis"].unique and SECOND["enclosure"].exists and SECOND["report"].measurements
     assert SECOND["sensitivity"].backward(b) == pytest.approx(avex.sensitivity(A, x).backward(b))
     assert SECOND["sensitivity"].forward(b) == pytest.approx(avex.sensitivity(A, x).forward(b))

@@ -25,7 +25,7 @@ from avex.splittings.krylov import Krylov
 from avex.splittings.lu import ExactLU
 
 # Newton's method takes about 15 factorizations where it works, and the global methods after it hundreds.
-_BEFORE_NEWTON, _NEWTON = Budget(25), Budget(60, is_steady=False)
+_BEFORE_NEWTON, _NEWTON = Budget(25), Budget(30, is_steady=False)
 
 _SWEEPS = "a factorization would cost more than sweeps whose time is linear in the size"
 _ONE_SET_UP, _LOCAL_FAILED = "one set-up serves every step", "the local methods failed"
@@ -65,7 +65,8 @@ def tiny(t: Traits) -> Iterator[Stage]:
 def conservation_law(t: Traits) -> Iterator[Stage]:
     if t.is_strongly_dominant:
         yield _mixed_sweeps(t, t.inverse, Budget(min(t.steps_per_factorization, 100)))
-    yield _one_sweep(LaggedNewton(), t.jacobian_inverse, _NEWTON, "every Jacobian is diagonally dominant")
+    budget = Budget(100, is_steady=False)  # Most of its steps need no set-up.
+    yield _one_sweep(LaggedNewton(), t.jacobian_inverse, budget, "every Jacobian is diagonally dominant")
 
 
 def dominant(t: Traits) -> Iterator[Stage]:

@@ -70,7 +70,7 @@ def show_plan(plan: Plan, arguments: argparse.Namespace) -> int:
         )
     if arguments.verify:
         raise InputError("--plan solves nothing, so there is nothing to verify: leave out --verify")
-    print(dumps({"plan": plan.rows()}) if arguments.json else plan)
+    print(dumps({"kind": plan.kind, "plan": plan.rows()}) if arguments.json else plan)
     return SOLVED
 
 

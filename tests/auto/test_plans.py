@@ -1,10 +1,15 @@
 import json
+import re
 
 import numpy as np
 import pytest
-from helpers import assert_complementary, assert_solved
+import scipy.sparse as sp
+from helpers import ROOT, assert_complementary, assert_solved
+from scipy.sparse.linalg import aslinearoperator
 
 import avex
+from avex.auto import complementarity, equations
+from avex.auto.budget import Budget
 
 
 @pytest.mark.parametrize("spec", ["planted-gave:n=30", "planted-ave:n=60", "convection-diffusion:m=15,p=-1"])
@@ -37,3 +42,42 @@ def test_the_commands_print_it(command, plan, cli, tmp_path):
         stage.reason for stage in plan(A)
     ]
     assert cli(command, path, "--plan", "--method", "newton")[0] == 2
+
+
+def test_the_manual_has_the_same_kinds():
+    rows = re.findall(r"^\| ([a-z ]+) \|", (ROOT / "docs" / "default.md").read_text(), re.MULTILINE)
+    tables = [["kind", *(kind.name for kind in table.KINDS)] for table in (equations, complementarity)]
+    assert rows == tables[0] + tables[1]
+
+
+def grid(m, shift=0.0):
+    line = sp.diags_array([-1.0, 2 + shift, -1], offsets=[-1, 0, 1], shape=(m, m))
+    return sp.csr_array(sp.kronsum(line, line))
+
+
+@pytest.mark.parametrize(
+    ("kind", "make"),
+    [
+        ("small", lambda: np.eye(150)),
+        ("line", lambda: sp.eye_array(200)),
+        ("operator", lambda: aslinearoperator(grid(10))),
+        ("not monotone", lambda: -grid(10)),
+        ("constrained", lambda: sp.block_array([[grid(10), -grid(10)], [grid(10), None]])),
+        ("dense", lambda: grid(15).toarray()),
+        ("band", lambda: sp.diags_array([1.0, 4, 1], offsets=[-2, 0, 2], shape=(9000, 9000))),
+        ("elliptic", lambda: grid(80)),
+        ("sparse", lambda: grid(80) @ grid(80)),
+    ],
+)
+def test_a_matrix_is_of_the_kind_that_the_manual_says(kind, make):
+    plan = avex.plan_lcp(make())
+    assert plan.kind == kind and repr(plan).startswith(f"Kind of problem: {kind}\n")
+
+
+@pytest.mark.parametrize(
+    ("rate", "is_steady", "steps"), [(1.0, True, 10), (1.0, False, 120), (0.9, True, None), (0.97, True, 10)]
+)
+def test_a_stage_gives_way_when_it_is_hopeless_or_has_had_its_share(rate, is_steady, steps):
+    norms, rule = [rate**k for k in range(176)], Budget(120, is_steady)
+    progress = (avex.Progress(k, norms[k], 1.0, 0.0, norms[: k + 1], 0, 1e-8) for k in range(1, 176))
+    assert next((each.iteration for each in progress if rule.check(each)), None) == steps
