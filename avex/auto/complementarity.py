@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from avex.auto.budget import Budget
+from avex.auto.complementarity_traits import MULTIGRID_SWEEPS
 from avex.auto.complementarity_traits import ComplementarityTraits as Traits
 from avex.auto.table import Kind, Table
 from avex.core.method import OuterMethod
@@ -31,7 +32,7 @@ from avex.splittings.iterative import Iterative
 # The interior point takes about this many factorizations, and the active set one a step.
 _INTERIOR_STEPS = 20
 # The products in a step of the methods that need no factors.
-_PRODUCTS = 25
+_PRODUCTS, _SWEEPS = 25, 40
 _PIVOTS = "pivoting needs neither a definite nor a regular matrix"
 _NO_GRIDS = "PyAMG is absent; the extra `amg` (`python -m pip install -U pyamg`) makes such a solve fast"
 
@@ -85,8 +86,10 @@ def not_monotone(t: Traits) -> Iterator[Stage]:
 def constrained(t: Traits) -> Iterator[Stage]:
     if t.solver is not None:
         yield _products(t, _INTERIOR_STEPS)
-    else:
-        yield _active_set(t, _INTERIOR_STEPS if t.problem.repeated else 6)
+    elif t.problem.repeated or t.is_dense:  # The start is good, or a block costs far less than the whole.
+        yield _active_set(t)
+    elif t.is_strictly_convex:  # In a linear program, nearly every guess gives a singular block.
+        yield _active_set(t, 6)
 
 
 def dense(t: Traits) -> Iterator[Stage]:
@@ -97,7 +100,10 @@ def dense(t: Traits) -> Iterator[Stage]:
 
 
 def dominant(t: Traits) -> Iterator[Stage]:
-    yield Stage(PSOR(sweeps=40), give_up=Budget(20), reason="the diagonal is strong enough for cheap sweeps")
+    budget = Budget(
+        MULTIGRID_SWEEPS / _SWEEPS, is_steady=False
+    )  # The first sweeps only carry a front across.
+    yield Stage(PSOR(sweeps=_SWEEPS), give_up=budget, reason="the diagonal is strong enough for cheap sweeps")
     yield from (elliptic if t.is_elliptic else band if t.is_narrow_band else sparse)(t)
 
 
@@ -106,12 +112,14 @@ def band(t: Traits) -> Iterator[Stage]:
 
 
 def elliptic(t: Traits) -> Iterator[Stage]:
+    if t.has_multigrid and t.is_symmetric and not t.is_like_an_m_matrix:  # Multigrid is then far slower.
+        yield _products(t, _INTERIOR_STEPS / 2)
     if t.has_multigrid:
         reason = "M looks like an elliptic operator, whose coarser grids locate the bound variables"
         yield Stage(_equilibrated(t, Multilevel()), give_up=Budget(30, is_steady=False), reason=reason)
     elif t.factorization_is_expensive and not t.inverse:
         if compiled.kernels() is not None:
-            yield Stage(PSOR(sweeps=40), give_up=Budget(300), reason=_NO_GRIDS)
+            yield Stage(PSOR(sweeps=_SWEEPS), give_up=Budget(300), reason=_NO_GRIDS)
         yield _products(t, _INTERIOR_STEPS, _NO_GRIDS)
     yield from _from_one_factorization(t)
 

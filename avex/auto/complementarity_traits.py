@@ -11,7 +11,7 @@ from avex.auto.traits import Traits
 from avex.core.splitting import InnerSplitting
 from avex.linalg import compiled
 from avex.linalg.backend import DistributedMatrix, Matrix
-from avex.linalg.cost import Cost, dominance, factor_cost, products_per_factorization
+from avex.linalg.cost import Cost, diameter, dominance, factor_cost, products_per_factorization
 from avex.linalg.matrices import is_symmetric
 from avex.linalg.small_kernels import LARGEST
 from avex.methods.equilibrated import unit_scales
@@ -24,6 +24,8 @@ T = TypeVar("T")
 
 # What a factorization counts as where the entries are not at hand.
 _UNKNOWN_PRODUCTS = 500.0
+# A solve by `Multilevel` takes as long as this many sweeps of SOR, on grids of 40,000 to a million points.
+MULTIGRID_SWEEPS = 1300
 
 
 def _of_the_matrix(compute: Callable[[Any], T]) -> "cached_property[T]":
@@ -139,22 +141,46 @@ class ComplementarityTraits(Traits):
         return not (len(rows) and abs(M[rows] + M[:, rows].T).max() > 1e-8 * abs(M[rows]).max())
 
     @_of_the_matrix
+    def is_strictly_convex(self) -> bool:
+        """Whether all variables without a diagonal entry can be multipliers: no two are linked."""
+        if not self.is_stored:
+            return True
+        (rows,) = (self.problem.M.diagonal() <= 0).nonzero()
+        return not len(rows) or not abs(self.problem.block(rows)).max()
+
+    @_of_the_matrix
     def inverse(self) -> InnerSplitting | None:
         """A splitting whose one sweep nearly solves in linear time, if the diagonal is strong enough."""
         return approximate_inverse(self._even_matrix) if self.has_positive_diagonal else None
 
     @property
     def sweeps_pay(self) -> bool:
-        """Whether a few hundred sweeps of SOR suffice. Only a large problem, or many, repay loading Numba."""
+        """Whether SOR costs less than multigrid. Only a large problem, or many, repay loading Numba."""
         is_large = self.size >= (500 if self.problem.repeated else 20_000)
-        return is_large and self.is_stored and self._sweeps <= 500 and compiled.kernels() is not None
+        return (
+            is_large
+            and self.is_stored
+            and self._sweeps <= MULTIGRID_SWEEPS
+            and compiled.kernels() is not None
+        )
 
     @_of_the_matrix
     def _sweeps(self) -> float:
-        """The least row sum sets the slowest decay."""
+        """The least sum of a row or of a column limits the slowest decay, as does the graph's width."""
+        M, ones = self._even_matrix, np.ones(self.size)
+        for side in (M, M.T):
+            least = float((side @ ones / M.diagonal()).min())
+            if least > (7 / MULTIGRID_SWEEPS) ** 2 and dominance(side) <= ROUGHLY_DOMINANT:
+                return 7 / math.sqrt(least)
+        return 3.5 * diameter(M) if self.is_like_an_m_matrix and not self.is_narrow_band else math.inf
+
+    @_of_the_matrix
+    def is_like_an_m_matrix(self) -> bool:
+        """Whether M is nearly dominant, with next to nothing positive off its diagonal."""
+        if not (self.is_stored and self.is_roughly_dominant):
+            return self.is_roughly_dominant
         M = self._even_matrix
-        least = float((M @ np.ones(self.size) / M.diagonal()).min())
-        return 7 / math.sqrt(least) if least > 0 and self.is_roughly_dominant else math.inf
+        return bool(np.maximum(M.data, 0).sum() <= 1.05 * M.diagonal().sum())
 
     @cached_property
     def standard_size(self) -> int:

@@ -10,7 +10,7 @@ from avex._caching import cached_property
 from avex.auto.traits import Traits
 from avex.core.equation import Equation
 from avex.core.splitting import InnerSplitting
-from avex.linalg.cost import dominance
+from avex.linalg.cost import jacobi_radius
 from avex.linalg.matrices import absolute_row_sums, is_operator
 from avex.linalg.spectrum import start_vector
 from avex.methods.equilibrated import scales_of
@@ -34,7 +34,7 @@ class EquationTraits(Traits):
 
     @cached_property
     def _dominance(self) -> float:
-        return dominance(self.problem.A, self.first_shift)
+        return jacobi_radius(self.problem.A, self.first_shift)
 
     @cached_property
     def is_strongly_dominant(self) -> bool:

@@ -9,7 +9,8 @@ from avex.auto import complementarity, equations
 from avex.auto.complementarity_traits import ComplementarityTraits
 from avex.auto.equation_traits import EquationTraits
 from avex.auto.table import Plan
-from avex.core.complementarity import checked_problem
+from avex.core.chain import Streaks
+from avex.core.complementarity import Complementarity, checked_problem
 from avex.core.equation import checked_equation
 from avex.core.inputs import wrapped
 from avex.core.method import Iteration, OuterMethod
@@ -32,7 +33,9 @@ class Auto(OuterMethod):
 
     def prepare(self, equation: ProblemBase) -> Iteration:
         traits = _TRAITS[equation.kind](equation, self)
-        return chain_of(lambda: _TABLES[equation.kind].stages(traits), traits.problem)
+        learns = isinstance(equation, Complementarity) and equation.repeated
+        streaks: Streaks | None = traits.problem.remembered("streaks", dict) if learns else None
+        return chain_of(lambda: _TABLES[equation.kind].stages(traits), traits.problem, streaks)
 
 
 def _plan(problem: ProblemBase) -> Plan:

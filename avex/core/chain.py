@@ -11,9 +11,14 @@ from avex.core.driver import as_give_up, guarded
 from avex.core.method import Iteration, Steps
 from avex.core.result import GiveUp, Status
 from avex.core.rules import may_read_clock
-from avex.core.run import Run
+from avex.core.run import Floor, Run
 from avex.core.stopping import Progress, RuleLike
 from avex.errors import SingularError, TimeLimitError
+
+Streaks = dict[str, tuple[int, int]]
+
+_LONGEST_REST = 31
+_ALL_DIGITS = 1e-12
 
 
 class Link(NamedTuple):
@@ -33,10 +38,12 @@ class Chain:
     """The iteration of a chain. A link is drawn and prepared when it is first reached, and then kept.
 
     `plan` must make the same links at every call: it is called again if drawing a link was cut short.
+    With `streaks`, a link that keeps failing rests for 1, 3, 7, ... runs, so that what last won goes first.
+    That holds each name's failures in a row, and the runs for which it still rests.
     """
 
-    def __init__(self, plan: Callable[[], Iterable[Link]]) -> None:
-        self._plan = plan
+    def __init__(self, plan: Callable[[], Iterable[Link]], streaks: Streaks | None = None) -> None:
+        self._plan, self._streaks = plan, streaks
         # No lock guards these, since a forked child might find it held. Two threads may set one link up.
         self._links: dict[int, Link | None] = {}
         self._iterations: dict[int, Iteration] = {}
@@ -56,11 +63,23 @@ class Chain:
     def _iteration(self, index: int, link: Link) -> Iteration:
         return self._iterations.get(index) or self._iterations.setdefault(index, guarded(link.prepare))
 
+    def _turns(self) -> Iterator[tuple[int, Link]]:
+        """The links in order, except that those which rest come last."""
+        resting, index = [], 0
+        while link := self._link(index):
+            streak, rest = self._streaks.get(link.name, (0, 0)) if self._streaks else (0, 0)
+            if rest and self._streaks:
+                self._streaks[link.name] = streak, rest - 1
+                resting.append((index, link))
+            else:
+                yield index, link
+            index += 1
+        yield from resting
+
     def __call__(self, run: Run) -> Steps:
-        ledger, failures, refusal = run.ledger, [], ""
-        for index in itertools.count():
-            if (link := self._link(index)) is None:
-                break
+        ledger, failures, refusal, floors = run.ledger, [], "", 0
+        for index, link in self._turns():
+            streak = self._streaks.pop(link.name, (0, 0))[0] if self._streaks else 0
             run.point = run.best
             attempt = ledger.begin(link.name, link.reason)
             try:
@@ -73,8 +92,15 @@ class Chain:
                 if attempt.status in (Status.NO_SOLUTION, Status.TIME_LIMIT):
                     raise
             failures.append(attempt.status)
+            if self._streaks is not None:
+                self._streaks[link.name] = streak + 1, min(2**streak - 1, _LONGEST_REST)
             if ledger.out_of_time():
                 raise GiveUp(Status.TIME_LIMIT, refusal or "the time limit was reached")
+            # A huge iterate has large rounding errors, so unless all digits are right, one more link may try.
+            if run._judge.is_at_floor(run.best):
+                floors += ledger.steps > attempt.first_step
+                if floors > 1 or run.best.norm <= _ALL_DIGITS * run.reference:
+                    raise GiveUp(Status.STALLED, Floor.CAUSE)
         if refusal:
             raise TimeLimitError(refusal)
         status = failures[0] if len(set(failures)) == 1 else Status.STALLED
@@ -84,12 +110,14 @@ class Chain:
 
 def watched(iteration: Iteration, run: Run, rule: RuleLike | None) -> Steps:
     """The steps of an iteration until `rule`, counting from its first step, says to give up."""
-    started, best_norms = perf_counter(), [run.point.norm]
+    started, best_norms, floor = perf_counter(), [run.point.norm], Floor(run)
     for step, proposal in enumerate(iteration(run), 1):
         point = run.evaluate(proposal)
         if not point.norm < math.inf:
             raise GiveUp(Status.DIVERGED, "the iteration diverged to non-finite values")
         yield point
+        if floor.is_reached(point):
+            raise GiveUp(Status.STALLED, Floor.CAUSE)
         if rule is None:
             continue
         best_norms.append(min(point.norm, best_norms[-1]))

@@ -25,7 +25,7 @@ from avex.core.rules import (
     plain_tolerances,
     time_cap,
 )
-from avex.core.run import Run
+from avex.core.run import Floor, Run
 from avex.core.stopping import AnyOf, Progress, RuleLike
 from avex.core.story import story
 from avex.core.traits import check_support, traits_of
@@ -37,7 +37,6 @@ Callback = Callable[[Any], object]
 
 _DIVERGENCE = Divergence(1e30)
 _DEFAULT_CAP = MaxIterations(10_000) | Stagnation(window=1000)
-_AT_FLOOR = "the residual is down to rounding error"
 
 
 @attrs.frozen
@@ -132,7 +131,7 @@ def _loop(
 ) -> tuple[Status, str]:
     """Why the run ended. An empty cause stands for the usual one of that status."""
     ledger, rule, steps = run.ledger, limits.rule, iter(iteration(run))
-    best_norms, at_floor, steps_at_floor = [run.point.norm], None, 0
+    best_norms, floor = [run.point.norm], Floor(run)
     while run.point.norm < math.inf:
         if rule is None:
             if run.point.norm <= judge.tolerance:
@@ -145,11 +144,8 @@ def _loop(
             )
             if claim:
                 return claim if isinstance(claim, Status) and claim != "converged" else Status.STOPPED, ""
-        if ledger.steps and best_norms[-1] > 0.9 * best_norms[-2]:
-            if at_floor is None or at_floor[0] is not run.best:
-                at_floor = run.best, judge.is_at_floor(run.best)
-            if (steps_at_floor := steps_at_floor + at_floor[1]) > 2:
-                return Status.STALLED, _AT_FLOOR
+        if ledger.steps and not ledger.is_in_chain and floor.is_reached(run.point):
+            return Status.STALLED, Floor.CAUSE
         try:
             proposal = next(steps, None)
         except GiveUp as error:
@@ -177,7 +173,7 @@ def _result(
     elif status is Status.CONVERGED:
         status = Status.STOPPED
     elif status in (Status.STALLED, Status.SINGULAR) and judge.is_at_floor(run.best):
-        status, cause = Status.STALLED, _AT_FLOOR
+        status, cause = Status.STALLED, Floor.CAUSE
     x, w = final.x, None if problem.kind == "equation" else final.w
     if problem.space is not SERIAL:
         x, w = problem.export(x), w if w is None else problem.export(w)

@@ -2,6 +2,7 @@
 
 import math
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from avex.core.splitting import InnerSplitting, prepare_sweep
 from avex.core.stopping import AnyOf, Progress, RuleLike
 from avex.core.traits import traits_of
 from avex.errors import InputError
-from avex.linalg.backend import SERIAL, Matrix, Vector, space_of
+from avex.linalg.backend import SERIAL, Matrix, Sweep, Vector, space_of
 from avex.linalg.default import default_sweep
-from avex.linalg.matrices import for_any_field, is_operator
+from avex.linalg.factorizer import Factorizer
+from avex.linalg.matrices import for_any_field, is_operator, is_stored, plus_diagonal, principal_block
 from avex.linalg.residual import linear_residual
 
 ONE_SWEEP = MaxIterations(1)
@@ -27,9 +29,15 @@ class InnerSolver:
 
     __slots__ = ("_residual", "_rule", "_space", "_splitting", "_sweep", "_timed")
 
-    def __init__(self, matrix: Matrix, splitting: InnerSplitting | None, rule: RuleLike | None) -> None:
+    def __init__(
+        self,
+        matrix: Matrix,
+        splitting: InnerSplitting | None,
+        rule: RuleLike | None,
+        sweep: Sweep | None = None,
+    ) -> None:
         self._splitting = splitting
-        sweep = default_sweep(matrix) if splitting is None else prepare_sweep(splitting, matrix)
+        sweep = sweep or (default_sweep(matrix) if splitting is None else prepare_sweep(splitting, matrix))
         self._sweep = for_any_field(sweep, matrix)
         if rule is None:
             exact = not is_operator(matrix) if splitting is None else traits_of(splitting).exact
@@ -78,3 +86,28 @@ class InnerSolver:
                 f"not {getattr(correction, 'shape', type(correction).__name__)}"
             )
         return correction
+
+
+class ShiftedSolvers:
+    """Inner solvers for one matrix plus one diagonal after another. Each may replace the last.
+
+    Without a splitting they share one analysis of the matrix.
+    """
+
+    def __init__(self, matrix: Matrix, splitting: InnerSplitting | None, rule: RuleLike | None) -> None:
+        self._matrix, self._splitting, self._rule = matrix, splitting, rule
+        is_factored = splitting is None and rule is None and is_stored(matrix)
+        self._factorizer = Factorizer(matrix) if is_factored else None
+
+    @property
+    def has_multipliers(self) -> bool:
+        """Whether a solver that is not `exact` is much cheaper. It needs a positive shift and refinement."""
+        return self._factorizer is not None and self._factorizer.has_multipliers
+
+    def __call__(self, shift: Any, free: Vector | None = None, *, exact: bool = True) -> InnerSolver:
+        """For `matrix + diag(shift)`, or its block for the indices `free`."""
+        if self._factorizer is None:
+            block = self._matrix if free is None else principal_block(self._matrix, free)
+            return InnerSolver(plus_diagonal(block, shift), self._splitting, self._rule)
+        factor = self._factorizer.exact if exact else self._factorizer.quasi_definite
+        return InnerSolver(self._matrix, None, None, factor(shift, free))

@@ -26,6 +26,8 @@ from avex.linalg.rounding import ROUNDING, rough_error
 # In units of rtol, a term may be off by ROW_SHARE of itself, and a variable by NOISE_SHARE of the largest.
 # The second spares rows in which everything is nearly zero.
 ROW_SHARE, NOISE_SHARE = 100.0, 1e-5
+# A few bounds may load many rows, each of which adds its rounding error to that share of the load.
+_SPREAD = 1e3 * ROUNDING
 
 
 def slack_of(x: Vector, origin: Vector | None, share: float) -> Vector:
@@ -191,7 +193,7 @@ class Judge(ABC):
         """Where the bounds are the load, a faint right side must not ask for more than doubles can give."""
         if self._origin is None or not self._is_rounding(found):
             return False
-        return found.plain <= self._rtol * self._space.norm(self._moduli @ np.abs(self._origin))
+        return found.plain <= _SPREAD * self._space.norm(self._moduli @ np.abs(self._origin))
 
     def is_at_floor(self, point: Point) -> bool:
         """Whether only rounding stands between the point and the tolerance."""

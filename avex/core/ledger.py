@@ -41,6 +41,10 @@ class Ledger:
         self._entries.append(_Entry(method, reason, self.steps, self.solves))
         return self._entries[-1]
 
+    @property
+    def is_in_chain(self) -> bool:
+        return bool(self._entries)
+
     def at_work(self) -> str:
         """The method that a chain has last turned to, or else the solver's own."""
         return self._entries[-1].method if self._entries else self.method

@@ -7,7 +7,7 @@ import attrs
 from typing_extensions import Self
 
 from avex._caching import cached_property
-from avex.core.inner import InnerSolver
+from avex.core.inner import InnerSolver, ShiftedSolvers
 from avex.core.inputs import as_vector, check_agreement, is_plain, remainder_of
 from avex.core.judge import Judge
 from avex.core.labels import NO_LABELS, Labels
@@ -52,6 +52,10 @@ class ProblemBase(ABC):
     def inner_solver(self, matrix: Matrix) -> InnerSolver:
         """Prepare the splitting for a matrix. `run.solve(inner_solver, r)` then runs the inner loop."""
         return InnerSolver(matrix, self.splitting, self.inner_stop)
+
+    def _shifted_solvers(self, matrix: Matrix) -> ShiftedSolvers:
+        """The same for `matrix + diag(shift)`: call the result with each shift. It analyses `matrix` once."""
+        return ShiftedSolvers(matrix, self.splitting, self.inner_stop)
 
     def with_splitting(self, splitting: InnerSplitting | None, inner_stop: RuleLike | None = None) -> Self:
         """The same problem with another splitting or inner rule. None keeps the present one."""

@@ -111,6 +111,23 @@ class Run:
             raise
 
 
+class Floor:
+    """Tells when three steps have made no progress, with a residual that is only rounding error."""
+
+    CAUSE = "the residual is down to rounding error"
+
+    __slots__ = ("_least", "_run", "_steps")
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._least, self._steps = run, run.point.norm, 0
+
+    def is_reached(self, point: Point) -> bool:
+        if point.norm > 0.9 * self._least:
+            self._steps += self._run._judge.is_at_floor(point)
+        self._least = min(self._least, point.norm)
+        return self._steps > 2
+
+
 class _Nested(Run):
     __slots__ = ("outer",)
 

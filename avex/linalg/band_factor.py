@@ -46,7 +46,7 @@ def band_solver(matrix: Matrix) -> Sweep | None:
         rows.sum_duplicates()
     if not (np.diff(rows.indptr).all() and np.isfinite(rows.data).all()):
         raise SingularError(SINGULAR)
-    definite = _may_be_definite(rows)
+    definite = may_be_definite(rows)
     band = _narrow_band(rows, widest_band(rows, definite=definite))
     if band is None:
         return None
@@ -65,7 +65,7 @@ def has_sound_pivots(pivots: Vector, diagonal: Vector) -> bool:
     return bool(np.all(pivots.real > 4 * EPS * diagonal.real))
 
 
-def _may_be_definite(rows: Matrix) -> bool:
+def may_be_definite(rows: Matrix) -> bool:
     """Whether the diagonal is positive and the matrix Hermitian, but for the rounding of a scaling."""
     if not (rows.diagonal().real > 0).all():
         return False

@@ -77,13 +77,16 @@ def band_seconds(matrix: Matrix, width: int, *, definite: bool) -> float:
 
 def factor_seconds(matrix: Matrix) -> float:
     """The time of an LU factorization: LAPACK's of an array, and SuperLU's of a sparse matrix."""
-    size = matrix.shape[0]
     if isinstance(matrix, np.ndarray):
         return dense_seconds(matrix, 2 / 3)
     if isinstance(matrix, DistributedMatrix):  # Its graph is not at hand, so allow for no fill.
         return 5 * matrix.local_size / _ENTRIES
-    width = _front(matrix)
-    return float(matrix.nnz / _ENTRIES + width**2 * min(size, _ALL_SEPARATORS * width) / _ELIMINATIONS)
+    return _elimination_seconds(matrix, _front(matrix))
+
+
+def _elimination_seconds(matrix: Matrix, width: int) -> float:
+    rows = min(matrix.shape[0], _ALL_SEPARATORS * width)
+    return float(matrix.nnz / _ENTRIES + width**2 * rows / _ELIMINATIONS)
 
 
 def products_per_factorization(matrix: Matrix) -> float:
@@ -92,7 +95,7 @@ def products_per_factorization(matrix: Matrix) -> float:
     if isinstance(matrix, np.ndarray):
         return float(size / 30)
     product = _CALL_SECONDS + (matrix.nnz + 10 * size) / _PRODUCT_ENTRIES
-    return float((50 * _CALL_SECONDS + factor_seconds(matrix)) / product)
+    return float((50 * _CALL_SECONDS + _elimination_seconds(matrix, _separator(matrix))) / product)
 
 
 def incomplete_factor_seconds(matrix: Matrix) -> float:
@@ -138,6 +141,18 @@ def _separator(matrix: Matrix) -> int:
     sample = order[1 :: max(len(order) // 1000, 1)]
     width = np.quantile(position[sample] - position[parents[sample]], 0.8) if len(sample) else 1
     return int(width) + int(hubs.sum())
+
+
+def diameter(matrix: Matrix) -> float:
+    """Roughly how many links lie between the far ends of a sparse matrix's graph."""
+    return float(matrix.shape[0] / max(_separator(matrix), 1))
+
+
+def jacobi_radius(matrix: Matrix, shift: Any = 0.0) -> float:
+    """The `dominance` of the rows, or that of the columns if it is less and below 1."""
+    by_rows = dominance(matrix, shift)
+    by_columns = dominance(matrix.T, shift) if by_rows > 0.9 and sp.issparse(matrix) else np.inf
+    return min(by_rows, by_columns) if by_columns < 1 else by_rows
 
 
 def dominance(matrix: Matrix, shift: Any = 0.0) -> float:

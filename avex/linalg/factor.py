@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from avex.errors import SingularError
-from avex.linalg import compiled
+from avex.linalg import cholmod, compiled
 from avex.linalg.backend import EPS, DistributedMatrix, Matrix, Sweep, Vector, space_of
 from avex.linalg.band_factor import SINGULAR, band_solver, has_sound_pivots
 from avex.linalg.clock import require_time
@@ -22,23 +22,38 @@ _TRIAL_FROM = 2000
 _CHOLESKY_FROM = 100
 
 
-def factor(matrix: Matrix, *, hermitian: bool = False, many_solves: bool = False) -> Sweep:
+def factor(
+    matrix: Matrix,
+    *,
+    hermitian: bool = False,
+    many_solves: bool = False,
+    cholesky: cholmod.Reused | None = None,
+) -> Sweep:
     """Factor a stored or distributed matrix, which may be indefinite.
 
     `many_solves` says that hundreds of solves follow, which repays compiled triangular solves.
+    `cholesky` may hold the analysis of an earlier matrix, whose factors are then lost.
     """
     if isinstance(matrix, np.ndarray):
         hermitian = hermitian or (len(matrix) >= _CHOLESKY_FROM and _may_be_definite(matrix))
         return for_any_field((hermitian and _cholesky(matrix)) or DenseLU(matrix), matrix)
     if isinstance(matrix, DistributedMatrix):
-        _require_time(matrix)
+        require_time_to_factor(matrix)
         return matrix.factor()
+    if not many_solves and (solve := band_solver(matrix)):
+        return for_any_field(solve, matrix)
+    if cholmod.suits(matrix):
+        require_time_to_factor(matrix)
+        if factors := (cholesky or cholmod.Reused())(matrix):
+            if many_solves and compiled.pays_off(matrix):
+                return repeated_solver(factors.as_lu(), matrix, hermitian=True)
+            return for_any_field(factors.solve, matrix)
     if many_solves:
         return repeated_solver(sparse_lu(matrix), matrix, hermitian=hermitian)
-    return for_any_field(band_solver(matrix) or sparse_lu(matrix).solve, matrix)
+    return for_any_field(sparse_lu(matrix).solve, matrix)
 
 
-def _require_time(matrix: Matrix) -> None:
+def require_time_to_factor(matrix: Matrix) -> None:
     require_time("a factorization", lambda: factor_seconds(matrix), space_of(matrix))
 
 
@@ -52,7 +67,7 @@ class DenseLU:
     """LAPACK's factors. Calling it solves, and it can be pickled."""
 
     def __init__(self, matrix: Vector, *, overwrite: bool = False) -> None:
-        _require_time(matrix)
+        require_time_to_factor(matrix)
         # The transpose of a C-ordered array is what LAPACK reads without reordering.
         self._lu, self._pivots, info = get_lapack_funcs("getrf", (matrix,))(matrix.T, overwrite_a=overwrite)
         if info != 0:
@@ -116,7 +131,7 @@ def has_strong_diagonal(columns: Matrix) -> bool:
 def sparse_lu(matrix: Matrix) -> Any:
     """SuperLU's factors. If the diagonal gives good pivots, a symmetric ordering halves the fill."""
     columns = factorable_columns(matrix)
-    _require_time(columns)
+    require_time_to_factor(columns)
     try:
         sums = np.add.reduceat(np.abs(columns.data), columns.indptr[:-1])
         if not has_strong_diagonal(columns):
@@ -128,10 +143,10 @@ def sparse_lu(matrix: Matrix) -> Any:
         raise superlu_failure(error, SINGULAR) from error
 
 
-def diagonal_pivots(columns: Matrix, threshold: float) -> Any:
+def diagonal_pivots(columns: Matrix, threshold: float, ordering: str = "MMD_AT_PLUS_A") -> Any:
     # Small panels and supernodes suit the thin factors of grid problems.
     options = {"SymmetricMode": True}
-    return splu(columns, "MMD_AT_PLUS_A", threshold, relax=1, panel_size=2, options=options)
+    return splu(columns, ordering, threshold, relax=1, panel_size=2, options=options)
 
 
 def _trial_factors(columns: Matrix) -> Any:

@@ -150,7 +150,8 @@ def absolute_row_sums(matrix: Matrix) -> Vector:
     if isinstance(matrix, DistributedMatrix):
         return matrix.absolute_row_sums()
     if sp.issparse(matrix):
-        moduli = sp.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
+        form = sp.csc_array if matrix.format == "csc" else sp.csr_array
+        moduli = form((np.abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
         return np.asarray(moduli @ np.ones(matrix.shape[1]))
     return np.asarray(np.abs(matrix).sum(axis=1))
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import attrs
 
-from avex.core.chain import Chain, Link
+from avex.core.chain import Chain, Link, Streaks
 from avex.core.driver import prepare_method
 from avex.core.method import Iteration, OuterMethod
 from avex.core.parameters import describe
@@ -56,8 +56,10 @@ def link_of(stage: Stage, problem: ProblemBase) -> Link:
     return Link(name, stage.reason, partial(prepare_method, method, problem), rule, advice)
 
 
-def chain_of(stages: Callable[[], Iterable[Stage]], equation: ProblemBase) -> Chain:
-    return Chain(lambda: (link_of(stage, equation) for stage in stages()))
+def chain_of(
+    stages: Callable[[], Iterable[Stage]], equation: ProblemBase, streaks: Streaks | None = None
+) -> Chain:
+    return Chain(lambda: (link_of(stage, equation) for stage in stages()), streaks)
 
 
 def _as_stages(methods: Iterable[OuterMethod | str] | str) -> tuple[Stage, ...]:

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from avex.core.equation import Equation
-from avex.core.inner import InnerSolver
+from avex.core.inner import InnerSolver, ShiftedSolvers
 from avex.core.judge import Point
 from avex.core.method import Iteration, OuterMethod, Steps
 from avex.core.parameters import one_of
@@ -42,7 +42,7 @@ class Newton(OuterMethod):
     def _steps(self, equation: Equation, run: Run) -> Steps:
         damped = self.line_search == "always"
         norm_at: dict[float, float] = {}
-        prepared_for = None
+        prepared_for, shifted = None, equation._shifted_solvers(equation.A)
         while True:
             signs = signs_of(run.x)
             pattern = equation.space.sum(float(hash(signs.tobytes()) % 2**40))
@@ -53,7 +53,7 @@ class Newton(OuterMethod):
             norm_at[pattern] = run.point.norm
             if pattern != prepared_for:
                 inner = None  # Frees the old factors before the new ones are built.
-                inner, prepared_for = _jacobian_solver(equation, signs), pattern
+                inner, prepared_for = _jacobian_solver(equation, signs, shifted), pattern
             assert inner is not None
             direction = _direction(run, inner, run.residual)
             yield _backtrack(run, direction) if damped else run.x + direction
@@ -115,14 +115,19 @@ def step_from(equation: Equation, run: Run, point: Point) -> Point:
     return run.evaluate(point.x + _direction(run, inner, point.residual))
 
 
-def _jacobian_solver(equation: Equation, signs: Vector) -> InnerSolver:
+def _jacobian_solver(equation: Equation, signs: Vector, shifted: ShiftedSolvers | None = None) -> InnerSolver:
+    def solver(slopes: Vector) -> InnerSolver:
+        if shifted and equation.B.ndim < 2 and slopes.dtype.kind != "c":
+            return shifted(equation.B * slopes)
+        return equation.inner_solver(jacobian(equation, slopes))
+
     try:
-        return equation.inner_solver(jacobian(equation, signs))
+        return solver(signs)
     except SingularError:
         if equation.space.all(signs != 0):
             raise
     # At a zero of x, any slope in [-1, 1] is a derivative of |x|, so try another.
-    return equation.inner_solver(jacobian(equation, np.where(signs == 0, 0.7, signs)))
+    return solver(np.where(signs == 0, 0.7, signs))
 
 
 def _direction(run: Run, inner: InnerSolver, residual: Vector) -> Vector:

@@ -15,7 +15,7 @@ from avex.core.splitting import InnerSplitting
 from avex.linalg import compiled
 from avex.linalg.backend import Matrix, Sweep, Vector, space_of
 from avex.linalg.clock import out_of_time
-from avex.linalg.cost import dominance
+from avex.linalg.cost import jacobi_radius
 from avex.linalg.matrices import adjoint, nonzero_diagonal
 from avex.linalg.spectrum import start_vector
 
@@ -98,4 +98,4 @@ def _focus_squared(matrix: Matrix, inverse: Vector) -> float:
     space, probe = space_of(matrix), start_vector(matrix)
     backward = (matrix.T @ probe).conj() if sp.issparse(matrix) else adjoint(matrix) @ probe
     imaginary = 1.5 * space.norm(inverse * (matrix @ probe - backward)) / space.norm(probe)
-    return max(min(dominance(matrix), 0.95) ** 2 - min(imaginary, 1.0) ** 2, 0.0)
+    return max(min(jacobi_radius(matrix), 0.95) ** 2 - min(imaginary, 1.0) ** 2, 0.0)

@@ -7,7 +7,7 @@ import attrs
 from avex.core.splitting import InnerSplitting
 from avex.errors import is_installed
 from avex.linalg.backend import DistributedMatrix, Matrix, Sweep, space_of
-from avex.linalg.cost import dominance
+from avex.linalg.cost import dominance, jacobi_radius
 from avex.splittings.amg import AMG
 from avex.splittings.chebyshev import Chebyshev
 from avex.splittings.ilu import ILU
@@ -22,7 +22,7 @@ _ILU_UP_TO = 30_000
 
 def approximate_inverse(matrix: Matrix, shift: Any = 0.0) -> InnerSplitting | None:
     """A splitting whose one sweep nearly solves with `matrix + diag(shift)` in linear time, or None."""
-    return inverse_for(matrix, dominance(matrix, shift))
+    return inverse_for(matrix, jacobi_radius(matrix, shift))
 
 
 def inverse_for(matrix: Matrix, ratio: float) -> InnerSplitting | None:

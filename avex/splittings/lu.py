@@ -14,7 +14,7 @@ from avex.linalg.matrices import is_complex, require_entries
 
 @attrs.frozen
 class ExactLU(InnerSplitting):
-    """Solves exactly, with LAPACK for a dense or a banded matrix and SuperLU for any other.
+    """Solves exactly, with LAPACK for a dense or a banded matrix and a sparse factorization for any other.
 
     Attributes:
         precision: "single" factors a dense matrix in half the time and memory. The iteration around it

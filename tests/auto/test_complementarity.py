@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import avex
-from avex.linalg import box, compiled
-from avex.methods.lcp import banded, coordinate_descent, psor
+from avex.linalg import box, compiled, factorizer
+from avex.methods.lcp import banded, coordinate_descent, projected_cg, psor
 from avex.splittings import iterative
 
 INF = np.inf
@@ -97,7 +97,7 @@ def test_a_large_grid_needs_no_extra(numba, monkeypatch):
     problem, z = planted(M := grid(250), stretches=1)
     result = avex.solve_lcp(M, *problem)
     assert [attempt.method[:4] for attempt in result.attempts] == ["PSOR" if numba else "Proj"]
-    assert "the extra `amg`" in result.message
+    assert numba or "the extra `amg`" in result.message
     assert result.z == pytest.approx(z, abs=1e-4)
 
 
@@ -153,3 +153,73 @@ def test_a_failure_does_not_doubt_that_a_definite_problem_has_a_solution():
     (q, lower, _), _ = planted(M := grid(5))
     result = avex.solve_lcp(M, q, lower, rtol=1e-30)
     assert not result.success and "no solution" not in f"{result.message} {result.attempts}"
+
+
+def test_a_prepared_solver_begins_with_what_last_won():
+    rng, k = np.random.default_rng(0), 14
+    C = sp.vstack([sp.kron(sp.eye_array(k), np.ones((1, k))), sp.kron(np.ones((1, k)), sp.eye_array(k))])
+    M, lower = sp.block_array([[None, -C.T], [C, None]]), np.repeat([0, -INF], [k * k, 2 * k])
+    prepared, wasted = avex.prepare_lcp(M, lower), 0
+    for _ in range(30):
+        result = prepared.solve(q := np.r_[rng.random(k * k), -np.ones(2 * k)])
+        assert_complementary(result, M, q, lower)
+        wasted += len(result.attempts) > 1
+    assert 1 < wasted <= 6
+
+
+def test_a_prepared_active_set_keeps_its_factors(monkeypatch):
+    M, lower, target = grid(20, 0.1), 0.0, np.random.default_rng(0).choice([-1.0, 1], 400)
+    q = np.maximum(-target, 0) - M @ np.maximum(target, 0)
+    prepared, factored, factor = avex.prepare_lcp(M, lower), [], factorizer.factor
+    z = prepared.solve(q).z
+    monkeypatch.setattr(factorizer, "factor", lambda matrix: factored.append(matrix) or factor(matrix))
+    q = q - 1e-3 * (z > lower)
+    assert_complementary(result := prepared.solve(q, z0=z), M, q, lower)
+    assert result.nit == 1 and not factored
+
+
+@pytest.mark.parametrize("bounds", ["lower", "both"])
+def test_compiled_conjugate_gradients_take_the_steps_of_numpys(bounds, monkeypatch):
+    pytest.importorskip("numba")
+    (problem, z), results = planted(M := grid(70, 0.02), bounds), []
+    for size in (0, INF):
+        monkeypatch.setattr(projected_cg, "_COMPILED_FROM", size)
+        results.append(avex.solve_lcp(M, *problem, method="projected-cg"))
+        assert results[-1].z == pytest.approx(z, abs=1e-5)
+        assert "not positive" in avex.solve_lcp(-M, *problem, method="projected-cg").message
+    assert results[0].history[:3] == pytest.approx(results[1].history[:3], rel=1e-6)
+    assert results[0].inner_nit == pytest.approx(results[1].inner_nit, rel=0.1)
+
+
+def test_dominance_by_columns_serves_sweeps():
+    pytest.importorskip("numba")
+    rng, n = np.random.default_rng(0), 20_000
+    places = (rng.pareto(1, 6 * n) * 20).astype(int) % n, np.repeat(np.arange(n), 6)
+    M = sp.csr_array(sp.eye_array(n) - sp.coo_array((np.full(6 * n, 0.14), places), shape=(n, n)))
+    assert_complementary(result := avex.solve_lcp(M, q := -rng.random(n) / 10, 0, 1), M, q, 0, 1)
+    assert result.method.startswith("Auto: PSOR") and avex.plan(M, 0.01).kind == "dominant"
+
+
+def test_an_indefinite_problem_in_a_box_needs_no_tableau():
+    n = 1000
+    i = np.arange(1, n + 1)
+    places = np.tile(i - 1, 3), np.r_[i - 1, (2 * i - 1) % n, (3 * i - 1) % n]
+    A = sp.csr_array((np.ones(3 * n), places), shape=(n, n))
+    M = A.T @ sp.diags_array(np.where(i <= n // 4, 1.0, -1.0) * i) @ A
+    assert_complementary(result := avex.solve_lcp(M, q := np.ones(n), 0.1, 10), M, q, 0.1, 10)
+    assert "Lemke" not in result.method
+
+
+def test_rounding_errors_of_a_huge_iterate_do_not_end_the_chain():
+    n = 200  # A macroeconomic model, whose bound on the interest rate just binds at rest.
+    one, ahead = sp.eye_array(n), sp.eye_array(n, k=1)
+    M = sp.block_array(
+        [
+            [one - ahead, -ahead, one, None],
+            [-0.1 * one, one - 0.99 * ahead, None, None],
+            [None, None, one, -one],
+            [-0.125 * one, -1.5 * one, None, one],
+        ]
+    )
+    q, lower = np.r_[0.02 * 0.8 ** np.arange(n), np.zeros(3 * n)], np.repeat([-INF, -INF, 0, -INF], n)
+    assert_complementary(avex.solve_lcp(M, q, lower), M, q, lower)

@@ -5,9 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from helpers import run_python
 
 from avex.errors import SingularError
-from avex.linalg import cost
+from avex.linalg import cholmod, cost, factorizer
 from avex.linalg.band_factor import band_solver
 from avex.linalg.factor import factor
 
@@ -80,3 +81,53 @@ def test_threads_may_share_band_factors(offsets):
     expected = solve(b)
     with ThreadPoolExecutor(4) as pool:
         assert all(np.array_equal(x, expected) for x in pool.map(solve, [b] * 40))
+
+
+def saddle(rng, n=40, m=15, skew=0.0):
+    """Monotone, with multipliers, two of which are redundant, in a random order."""
+    P, C = (sp.random_array(shape, density=0.15, random_state=rng) for shape in ((n, n), (m, n)))
+    C, order = sp.vstack([C, C.tocsr()[:2]]), rng.permutation(n + m + 2)
+    return sp.csr_array(sp.block_array([[P @ P.T + skew * (P - P.T), -C.T], [C, None]]))[order][:, order]
+
+
+@pytest.mark.parametrize("has_qdldl", [True, False])
+@pytest.mark.parametrize("skew", [0.0, 1.0])
+def test_one_analysis_serves_every_shift_and_block(has_qdldl, skew, monkeypatch):
+    if has_qdldl:
+        pytest.importorskip("qdldl")
+    monkeypatch.setattr(factorizer, "is_installed", lambda _: has_qdldl)
+    M = saddle(rng := np.random.default_rng(0), skew=skew)
+    factors = factorizer.Factorizer(M)
+    for free in (None, np.flatnonzero(rng.random(57) < 0.6), None):
+        block = M if free is None else M[free][:, free]
+        shift = rng.uniform(0.1, 1, block.shape[0])
+        for make in (factors.quasi_definite, factors.exact):
+            assert_solves(make(shift, free), block + sp.diags_array(shift))
+    assert factors.has_multipliers and isinstance(factors._pattern, factorizer._QDLDL) == (
+        has_qdldl and not skew
+    )
+
+
+def test_superlu_survives_degenerate_linear_programs():
+    script = """import sys; sys.modules["qdldl"] = None
+import numpy as np, scipy.sparse as sp, avex
+for k in range(3, 25):
+    C = sp.vstack([sp.kron(sp.eye_array(k), np.ones((1, k))), sp.kron(np.ones((1, k)), sp.eye_array(k))] * 2)
+    M, costs = sp.block_array([[None, -C.T], [C, None]]), np.random.default_rng(k).integers(1, 4, k * k)
+    q, lower = np.r_[costs, -np.ones(4 * k)], np.repeat([0, -np.inf], [k * k, 4 * k])
+    avex.solve_lcp(M, q, lower, method="active-set", maxiter=20)
+    z = avex.solve_lcp(M, q, lower).z
+    assert np.linalg.norm(z - np.maximum(z - M @ z - q, lower)) <= 1e-8 * np.linalg.norm(q)"""
+    run_python("-c", script)
+
+
+@pytest.mark.parametrize("many_solves", [False, True])
+def test_cholmod_takes_definite_matrices_and_leaves_the_rest(many_solves, monkeypatch):
+    pytest.importorskip("sksparse.cholmod")
+    A, reused = sp.csr_array(sp.kronsum(grid(17), grid(4))), cholmod.Reused()
+    monkeypatch.setattr("avex.linalg.factor.band_solver", lambda _: None)
+    for shift, is_definite in ((1.0, True), (-2.0, False), (0.5, True)):
+        matrix = sp.csr_array(A + shift * sp.eye_array(A.shape[0]))
+        assert cholmod.suits(matrix) and (reused(matrix) is not None) == is_definite
+        x = factor(matrix, hermitian=True, many_solves=many_solves, cholesky=reused)(b := np.ones(A.shape[0]))
+        assert np.abs(matrix @ x - b).max() <= 1e-9

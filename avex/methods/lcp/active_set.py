@@ -12,11 +12,14 @@ import attrs
 import numpy as np
 
 from avex.core.complementarity import Complementarity
+from avex.core.inner import InnerSolver
 from avex.core.method import ComplementarityMethod, Iteration, Steps
 from avex.core.parameters import number
 from avex.core.result import GiveUp, Status
 from avex.core.run import Run
-from avex.linalg.matrices import plus_diagonal
+from avex.linalg.backend import Vector
+
+_NOISE = 1e-14
 
 
 @attrs.frozen
@@ -30,35 +33,73 @@ class ActiveSet(ComplementarityMethod):
     regularization: float = attrs.field(default=1e-11, validator=number(zero=True))
 
     def prepare(self, problem: Complementarity) -> Iteration:
-        return lambda run: self._steps(problem, run)
+        # A run borrows these, so a prepared solver keeps its last factors and threads do not share them.
+        idle: list[_Blocks] = []
 
-    def _steps(self, problem: Complementarity, run: Run) -> Steps:
-        M, q, weights = problem.M, run.b, problem.weights
-        visits, least = collections.Counter[float](), dict[float, float]()
-        z, point, prepared_for = run.x, run.point, None
-        rank = problem.space.offset(1)  # A seed, or two processes that swap patterns would keep their sum.
-        while True:
-            if run.point is not point:  # A wrapper has moved the iterate. Our own may lie outside the bounds.
-                z = run.x
-            guess = z - (M @ z + q) / weights
-            clipped = problem.clip(guess)
-            free = (clipped > problem.lower) & (clipped < problem.upper)
-            marks = zlib.crc32(np.packbits(np.append(free, guess >= problem.upper)).tobytes(), rank)
-            pattern, count = problem.space.sum(np.array([marks, np.count_nonzero(free)], float))
-            # An inexact splitting needs many steps on one guess, which is no cycle while the residual falls.
-            visits[pattern] += not run.point.norm < 0.999 * least.get(pattern, math.inf)
-            least[pattern] = min(run.point.norm, least.get(pattern, math.inf))
-            if visits[pattern] > (4 if pattern == prepared_for else 1):
-                raise GiveUp(Status.STALLED, "the active sets entered a cycle")
-            z, (index,) = np.where(free, z, clipped), free.nonzero()
-            if count:
-                if pattern != prepared_for:
-                    inner = None  # Frees the old factors before the new ones are built.
-                    shift = self.regularization * weights[index]
-                    inner = problem.inner_solver(plus_diagonal(problem.block(index), shift))
-                assert inner is not None
-                # With factors at hand, a second solve removes the error of the proximal term.
-                for _ in range(2 if problem.splitting is None else 1):
-                    z[index] -= run.solve(inner, (M @ z + q)[index])
-            prepared_for, point = pattern, run.evaluate(z)
-            yield point
+        def steps(run: Run) -> Steps:
+            try:
+                blocks = idle.pop()
+            except IndexError:
+                blocks = _Blocks(problem, self.regularization)
+            try:
+                yield from _steps(problem, run, blocks)
+            finally:
+                if problem.repeated:
+                    idle.append(blocks)
+
+        return steps
+
+
+class _Blocks:
+    """The solver for the last block of free variables."""
+
+    def __init__(self, problem: Complementarity, regularization: float) -> None:
+        self._solvers = problem._shifted_solvers(problem.M)
+        self.is_exact = not (self._solvers.has_multipliers and regularization)
+        self._shifts = regularization * problem.weights
+        self._last: tuple[float, InnerSolver] | None = None
+
+    def solver(self, pattern: float, index: Vector) -> InnerSolver:
+        if self._last is None or self._last[0] != pattern:
+            self._last = None  # Frees the old factors before the new ones are built.
+            self._last = pattern, self._solvers(self._shifts[index], index, exact=self.is_exact)
+        return self._last[1]
+
+
+def _steps(problem: Complementarity, run: Run, blocks: _Blocks) -> Steps:
+    M, q, weights, lower, upper = problem.M, run.b, problem.weights, problem.lower, problem.upper
+    visits, least = collections.Counter[float](), dict[float, float]()
+    z, point, last_pattern = run.x, run.point, None
+    roots, free, is_rough = np.sqrt(weights), np.zeros(len(q), bool), False
+    rank = problem.space.offset(1)  # A seed, or two processes that swap patterns would keep their sum.
+    while True:
+        if run.point is not point:  # A wrapper has moved the iterate. Our own may lie outside the bounds.
+            z = run.x
+        guess = z - (M @ z + q) / weights
+        is_inside = (guess > lower) & (guess < upper)
+        if last_pattern is None:  # A variable with no force on it is free, so that a load is felt afar.
+            is_inside |= (guess == lower) | (guess == upper)
+        else:
+            # One that jumps from bound to bound may do so for ever, so it is set free first. Only the
+            # guess that follows a cold start is too rough to be worth that.
+            if not is_rough:
+                is_inside |= ((z == lower) & (guess >= upper)) | ((z == upper) & (guess <= lower))
+            # A violation that is only rounding error binds no variable.
+            if run.point is point and not visits[last_pattern]:
+                noise = _NOISE * float(np.abs(z * roots).max(initial=0.0)) / roots
+                is_inside |= free & (np.abs(z - problem.clip(z)) < noise)
+        free = is_inside & (lower < upper)
+        marks = zlib.crc32(np.packbits(np.append(free, ~free & (guess >= upper))).tobytes(), rank)
+        pattern, count = problem.space.sum(np.array([marks, np.count_nonzero(free)], float))
+        # An inexact splitting needs many steps on one guess, which is no cycle while the residual falls.
+        visits[pattern] += not run.point.norm < 0.999 * least.get(pattern, math.inf)
+        least[pattern] = min(run.point.norm, least.get(pattern, math.inf))
+        if visits[pattern] > (4 if pattern == last_pattern else 1):
+            raise GiveUp(Status.STALLED, "the active sets entered a cycle")
+        z, (index,) = np.where(free, z, problem.clip(guess)), free.nonzero()
+        # With factors at hand, more solves remove the errors of the proximal term and of weak pivots.
+        for _ in range(0 if not count else 1 if problem.splitting else 2 if blocks.is_exact else 3):
+            z[index] -= run.solve(blocks.solver(pattern, index), (M @ z + q)[index])
+        is_rough = run.cold and last_pattern is None
+        last_pattern, point = pattern, run.evaluate(z)
+        yield point

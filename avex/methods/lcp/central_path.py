@@ -5,15 +5,20 @@ predictor and corrector, with Gondzio's corrections where those are blocked earl
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from avex.core.inner import ShiftedSolvers
+from avex.core.run import Run
 from avex.linalg.backend import Matrix, Sweep, Vector
-from avex.linalg.matrices import plus_diagonal
 
 # A proximal term, which lets M be singular.
 REGULARIZATION = 1e-13
+# Factors without row exchanges need a larger one. Too small, they are unstable; too large, refinement cannot
+# remove its error. These are tried in turn, each until a solve misses its goal by the factor below.
+_ROUGH_REGULARIZATIONS, _TOLERATED = (1e-10, 1e-8, 1e-7), 1e4
 _TO_BOUNDARY = 0.995
 _CORRECTIONS, _REFINEMENTS = 2, 8
 # No product may fall below this share of their mean: from there only tiny steps would lead on.
@@ -39,12 +44,49 @@ class _Step(NamedTuple):
     length: float
 
 
+class Systems:
+    """Solves with M plus a diagonal. Cheap factors serve until they first prove too inaccurate."""
+
+    def __init__(self, M: Matrix, solvers: ShiftedSolvers, run: Run) -> None:
+        self._M, self._solvers, self._run = M, solvers, run
+        self._rough = list(_ROUGH_REGULARIZATIONS) if solvers.has_multipliers else []
+
+    @property
+    def is_exact(self) -> bool:
+        return not self._rough
+
+    def make_exact(self) -> None:
+        self._rough.clear()
+
+    def factored(self, diagonal: Vector, free: Vector | None = None) -> Sweep:
+        shift = diagonal + (self._rough[0] if self._rough else REGULARIZATION)
+        return partial(self._run.solve, self._solvers(shift, free, exact=self.is_exact))
+
+    def refined(self, diagonal: Vector, enough: float) -> Callable[[Vector, Vector | None], Vector]:
+        """The map from a right side and a guess to a solution, whose residual should be within `enough`."""
+        sweep = self.factored(diagonal)
+
+        def product(x: Vector) -> Vector:
+            return np.asarray(self._M @ x + diagonal * x)
+
+        def solve(right_side: Vector, guess: Vector | None) -> Vector:
+            nonlocal sweep
+            x, norm = refined(product, sweep, right_side, guess, enough)
+            if self.is_exact or norm <= _TOLERATED * enough:
+                return x
+            del self._rough[0]
+            sweep = self.factored(diagonal)
+            return solve(right_side, guess)
+
+        return solve
+
+
 class CentralPath:
     """`reach` and `force` should exceed the z and w of a solution. Too large costs a step or two; too small
-    leaves only tiny steps. `solver` prepares the solves with a matrix."""
+    leaves only tiny steps."""
 
-    def __init__(self, box: Box, solver: Callable[[Matrix], Sweep], reach: float, force: float) -> None:
-        self._box, self._solver = box, solver
+    def __init__(self, box: Box, systems: Systems, reach: float, force: float) -> None:
+        self._box, self._systems = box, systems
         self.z = np.zeros(len(box.q))
         widths = (box.upper - box.lower)[box.variables]
         self.slacks = np.maximum(-box.sides * box.limits, np.clip(widths / 2, 1e-12 * reach, reach))
@@ -108,18 +150,14 @@ class CentralPath:
         """The map from wanted products, and a similar step if there is one, to Newton's step."""
         box, slacks, multipliers, sides = self._box, self.slacks, self.multipliers, self._box.sides
         diagonal = self._gathered(multipliers / slacks)
-        solve = self._solver(plus_diagonal(box.M, diagonal + REGULARIZATION))
         w, defect = box.M @ self.z + box.q, sides * (self.z[box.variables] - box.limits) - slacks
         # The error of a solve stays in w, so it must be small beside what is still wrong there.
         wrong = np.append(w - self._gathered(sides * multipliers), np.minimum(slacks, multipliers))
-        enough = 1e-3 * float(np.linalg.norm(wrong))
-
-        def product(dz: Vector) -> Vector:
-            return np.asarray(box.M @ dz + diagonal * dz)
+        solve = self._systems.refined(diagonal, 1e-3 * float(np.linalg.norm(wrong)))
 
         def newton(targets: Vector, similar: _Step | None) -> _Step:
             right_side = self._gathered(sides * (targets - multipliers * defect) / slacks) - w
-            dz = refined(product, solve, right_side, similar and similar.z, enough)
+            dz = solve(right_side, similar and similar.z)
             ds = sides * dz[box.variables] + defect
             dm = (targets - multipliers * ds) / slacks - multipliers
             shrinkage = -float(min((ds / slacks).min(initial=0.0), (dm / multipliers).min(initial=0.0)))
@@ -128,8 +166,10 @@ class CentralPath:
         return newton
 
 
-def refined(product: Sweep, solve: Sweep, right_side: Vector, start: Vector | None, enough: float) -> Vector:
-    """Solve at least once, and on while that pays. It removes the errors of an inexact or shifted solve."""
+def refined(
+    product: Sweep, solve: Sweep, right_side: Vector, start: Vector | None, enough: float
+) -> tuple[Vector, float]:
+    """Solve at least once, and on while that pays. Returns the solution, and about its residual's norm."""
     x = solve(right_side) if start is None else start + solve(right_side - product(start))
     last = np.inf
     for _ in range(_REFINEMENTS):
@@ -137,4 +177,4 @@ def refined(product: Sweep, solve: Sweep, right_side: Vector, start: Vector | No
         if not enough < (norm := float(np.linalg.norm(residual))) < 0.7 * last:
             break
         x, last = x + solve(residual), norm
-    return x
+    return x, norm

@@ -5,8 +5,7 @@ It solves monotone problems, degenerate or singular, in a few dozen factorizatio
 
 import contextlib
 import itertools
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Generator, Iterator
 from typing import ClassVar
 
 import attrs
@@ -19,17 +18,19 @@ from avex.core.parameters import count
 from avex.core.result import GiveUp, Status
 from avex.core.run import Run
 from avex.errors import SingularError
-from avex.linalg.backend import Matrix, Sweep, Vector
-from avex.linalg.matrices import plus_diagonal, principal_block, scaled
+from avex.linalg.backend import Matrix, Vector
+from avex.linalg.matrices import principal_block, scaled
 from avex.linalg.scaling import power_of_two, symmetric_balance
 from avex.methods.lcp.active_set import ActiveSet
-from avex.methods.lcp.central_path import REGULARIZATION, Box, CentralPath, refined
+from avex.methods.lcp.central_path import REGULARIZATION, Box, CentralPath, Systems, refined
 
 # The least size of a start, how much larger each new one is, and how many there are.
 _MARGIN, _GROWTH, _STARTS = 10.0, 1e4, 4
 # A path is dropped when this many steps have not halved its residual or its gap.
 _PATIENCE = 6
 _LAST_STEPS = 4
+# With this on the diagonal, factors without row exchanges keep half of their digits.
+_SAFE_SHIFT = 1e-8
 
 
 @attrs.frozen
@@ -52,23 +53,26 @@ class InteriorPoint(ComplementarityMethod):
         if not len(movable):
             return finish
         M = problem.M if len(movable) == problem.size else problem.block(movable)
-        scalings = _scalings(M, problem.weights[movable])
 
         def steps(run: Run) -> Steps:
-            for scales in scalings:
+            for scales in _scalings(M, problem.weights[movable]):
                 yield from _Search(problem, run, scaled(M, scales, scales), movable, scales).steps(finish)
             raise GiveUp(Status.STALLED, "the central path led to no solution from any start")
 
         return lambda run: itertools.islice(steps(run), self.steps)
 
 
-def _scalings(M: Matrix, weights: Vector) -> list[Vector]:
+def _scalings(M: Matrix, weights: Vector) -> Iterator[Vector]:
     """Units to try. Those that the diagonal gives are sure; without it, the given ones may be the better."""
+    if not np.array_equal(M.diagonal(), weights):
+        yield _unless_nearly_even(symmetric_balance(M))
     by_weight = power_of_two(1 / np.sqrt(weights))
-    by_weight *= symmetric_balance(scaled(M, by_weight, by_weight))
-    found = [by_weight] if np.array_equal(M.diagonal(), weights) else [symmetric_balance(M), by_weight]
-    # Scales that hardly differ would only spoil the smoothness on which multigrid relies.
-    return [np.full(len(s), s.min()) if s.max() <= 4 * s.min() else s for s in found]
+    yield _unless_nearly_even(by_weight * symmetric_balance(scaled(M, by_weight, by_weight)))
+
+
+def _unless_nearly_even(scales: Vector) -> Vector:
+    """Scales that hardly differ would only spoil the smoothness on which multigrid relies."""
+    return np.full(len(scales), scales.min()) if scales.max() <= 4 * scales.min() else scales
 
 
 class _Search:
@@ -78,6 +82,7 @@ class _Search:
         self, problem: Complementarity, run: Run, M: Matrix, movable: Vector, scales: Vector
     ) -> None:
         self._problem, self._run, self._movable = problem, run, movable
+        self._systems = Systems(M, problem._shifted_solvers(M), run)
         self._centre = centre = problem.clip(np.zeros(problem.size))
         w = scales * (problem.M @ centre + run.b)[movable]
         unit = np.abs(w).max() or 1.0
@@ -90,31 +95,37 @@ class _Search:
         self._bounds = np.append(problem.lower[movable[low]], problem.upper[movable[high]])
 
     def steps(self, finish: Iteration) -> Steps:
-        run = self._run
+        if not self._systems.is_exact:  # The cheap factors get one path.
+            yield from self._path(finish, *next(self._starts()))
+            self._systems.make_exact()
         for reach, force in itertools.islice(self._starts(), _STARTS):
-            path, best = CentralPath(self._box, self._solver, reach, force), None
-            with contextlib.suppress(SingularError):
-                for point in self._follow(path):
-                    best = point if best is None or point.norm < best.norm else best
-                    yield point
-            if best is not None and path.infeasibility < 1e-6:
-                with contextlib.suppress(GiveUp, SingularError):
-                    points = run.nested(finish, self._problem, run.b, best.x)
-                    yield from (point.x for point in itertools.islice(points, _LAST_STEPS))
-                if reach <= _MARGIN * _GROWTH and path.gap() < 1e-12:
-                    return  # Rounding is what stands in the way, and a larger start only adds to it.
+            path = yield from self._path(finish, reach, force)
+            if reach <= _MARGIN * _GROWTH and path.infeasibility < 1e-6 and path.gap() < 1e-12:
+                return  # Rounding is what stands in the way, and a larger start only adds to it.
 
-    def _solver(self, matrix: Matrix) -> Sweep:
-        return partial(self._run.solve, self._problem.inner_solver(matrix))
+    def _path(
+        self, finish: Iteration, reach: float, force: float
+    ) -> Generator[Point | Vector, None, CentralPath]:
+        path, best, run = CentralPath(self._box, self._systems, reach, force), None, self._run
+        with contextlib.suppress(SingularError):
+            for point in self._follow(path):
+                best = point if best is None or point.norm < best.norm else best
+                yield point
+        if best is not None and path.infeasibility < 1e-6:
+            with contextlib.suppress(GiveUp, SingularError):
+                points = run.nested(finish, self._problem, run.b, best.x)
+                yield from (point.x for point in itertools.islice(points, _LAST_STEPS))
+        return path
 
     def _starts(self) -> Iterator[tuple[float, float]]:
         """Guesses at the sizes of z and w. An ill-conditioned M makes z far larger than q suggests."""
         box, reach = self._box, _MARGIN
         with contextlib.suppress(SingularError):
-            z = self._solver(plus_diagonal(box.M, REGULARIZATION))(-box.q)
+            shift = 0.0 if self._systems.is_exact else _SAFE_SHIFT
+            z = self._systems.factored(np.full(len(box.q), shift))(-box.q)
             size = float(np.abs(np.clip(z, box.lower, box.upper)).max())
             # Where the shift has set the size, M is singular and the size means nothing.
-            if REGULARIZATION * np.abs(z).max() < 1e-2:
+            if (shift + REGULARIZATION) * np.abs(z).max() < 1e-2:
                 reach = max(size, _MARGIN)
         # Bounds may keep z far below that size, so a large guess gets one try.
         if reach > _MARGIN * _GROWTH:
@@ -151,11 +162,10 @@ class _Search:
         box, z = self._box, path.z.copy()
         held = box.variables[path.holding]
         z[held] = box.limits[path.holding]
-        free = np.setdiff1d(np.arange(len(z)), held)
+        free = np.flatnonzero(np.bincount(held, minlength=len(z)) == 0)
         if len(free):
-            block = principal_block(box.M, free)
-            solve = self._solver(plus_diagonal(block, REGULARIZATION))
-            z[free] -= refined(block.__matmul__, solve, (box.M @ z + box.q)[free], None, 1e-14)
+            block, solve = principal_block(box.M, free), self._systems.factored(np.zeros(len(free)), free)
+            z[free] -= refined(block.__matmul__, solve, (box.M @ z + box.q)[free], None, 1e-14)[0]
         return self._point(z, path.holding)
 
     def _point(self, z: Vector, held: Vector) -> Point:

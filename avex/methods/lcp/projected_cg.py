@@ -5,6 +5,9 @@ free ones. A step that passes bounds is projected, and shortened until z'Mz / 2 
 products and inner products, so it also runs on an operator and distributed.
 """
 
+import math
+from functools import partial
+
 import attrs
 import numpy as np
 
@@ -13,9 +16,14 @@ from avex.core.method import ComplementarityMethod, Iteration, Steps
 from avex.core.parameters import count, number
 from avex.core.result import GiveUp, Status
 from avex.core.run import Run
+from avex.linalg import compiled
 from avex.linalg.backend import Vector
+from avex.linalg.compiled import unsigned
 
 _HALVINGS = 30
+# A smaller solve ends before Numba would have loaded.
+_COMPILED_FROM = 20_000
+_INDEFINITE = "conjugate gradients met a matrix that is not positive semidefinite"
 
 
 @attrs.frozen
@@ -31,7 +39,23 @@ class ProjectedCG(ComplementarityMethod):
     proportion: float = attrs.field(default=1.0, validator=number())
 
     def prepare(self, problem: Complementarity) -> Iteration:
-        return lambda run: self._steps(problem, run)
+        is_compiled = problem.M.shape[0] >= _COMPILED_FROM and compiled.can_fuse(problem.M)
+        return partial(self._compiled_steps if is_compiled else self._steps, problem)
+
+    def _compiled_steps(self, problem: Complementarity, run: Run) -> Steps:
+        data = *compiled.csr_arrays(problem.M), problem.lower, problem.upper, problem.weights
+        point = None
+        while True:
+            if run.point is not point:  # The first step, or a wrapper has moved the iterate.
+                direction, energy = np.zeros(problem.size), 0.0
+            z, gain = np.array(run.x), 0.7 * run.tolerance / (run.point.norm or 1.0)
+            state = z, problem.M @ z + run.b, direction, energy
+            done, energy = _iterate(math.inf, *data, *state, self.sweeps, float(self.proportion), gain)
+            run.count_sweeps(done)
+            if energy < 0:
+                raise GiveUp(Status.STALLED, _INDEFINITE)
+            point = run.evaluate(z)
+            yield point
 
     def _steps(self, problem: Complementarity, run: Run) -> Steps:
         M, space, inverse = problem.M, problem.space, 1 / problem.weights
@@ -74,7 +98,7 @@ def _advance(
         np.array([w @ direction, direction @ image, direction @ (problem.weights * direction)])
     )
     if not curvature > -1e-12 * size:
-        raise GiveUp(Status.STALLED, "conjugate gradients met a matrix that is not positive semidefinite")
+        raise GiveUp(Status.STALLED, _INDEFINITE)
     if not slope > 0:
         return z, w, False
     length = slope / max(curvature, 1e-14 * size)
@@ -88,3 +112,81 @@ def _advance(
             return clipped, new, not halvings
         length /= 2
     return z, w, False
+
+
+@compiled.Kernel
+def _iterate(
+    starts: Vector,
+    columns: Vector,
+    values: Vector,
+    lower: Vector,
+    upper: Vector,
+    weights: Vector,
+    z: Vector,
+    w: Vector,
+    direction: Vector,
+    energy: float,
+    most: int,
+    proportion: float,
+    gain: float,
+) -> tuple[int, float]:
+    """The same iterations on a CSR array, in place. Returns how many, and an energy that is -1 on failure.
+
+    M is symmetric, so a variable that is clipped corrects w by its own row, and needs no second product.
+    """
+    size, one, first = unsigned(len(z)), unsigned(1), 0.0
+    inverse, scaled, image, clipped = 1 / weights, np.empty(size), np.empty(size), np.empty(size, np.uint64)
+    for done in range(most):
+        whole = inside = 0.0
+        for i in range(size):
+            above, below = z[i] > lower[i], z[i] < upper[i]
+            scaled[i] = w[i] * inverse[i] * (((w[i] > 0) & above) | ((w[i] < 0) & below))
+            whole, inside = whole + w[i] * scaled[i], inside + w[i] * scaled[i] * (above & below)
+        first = first or whole
+        if whole <= first * gain * gain:
+            return done, energy
+        releases = whole - inside > proportion * proportion * inside
+        kept, energy = inside / energy if energy and not releases else 0.0, 0.0 if releases else inside
+        for i in range(size):
+            direction[i] = (scaled[i] + kept * direction[i]) * (
+                releases | ((z[i] > lower[i]) & (z[i] < upper[i]))
+            )
+        slope = curvature = norm = 0.0
+        for i in range(size):
+            total = 0.0
+            for k in range(starts[i], starts[i + one]):
+                total += values[k] * direction[columns[k]]
+            image[i], step = total, direction[i]
+            slope, curvature, norm = (
+                slope + w[i] * step,
+                curvature + total * step,
+                norm + weights[i] * step * step,
+            )
+        if not curvature > -1e-12 * norm:
+            return done, -1.0
+        length = slope / max(curvature, 1e-14 * norm) if slope > 0 else 0.0
+        energy *= slope > 0
+        for _ in range(_HALVINGS if slope > 0 else 0):
+            # `scaled` now holds what clipping adds to the step, and `change` that of the objective.
+            count, change = 0, length * (0.5 * length * curvature - slope)
+            for i in range(size):
+                trial = z[i] - length * direction[i]
+                scaled[i], clipped[count] = min(max(trial, lower[i]), upper[i]) - trial, i
+                count += scaled[i] != 0
+            for i in clipped[:count]:
+                total = 0.0
+                for k in range(starts[i], starts[i + one]):
+                    total += values[k] * scaled[columns[k]]
+                change += scaled[i] * (w[i] - length * image[i] + 0.5 * total)
+            if change < 0:
+                for i in range(size):
+                    z[i], w[i] = (
+                        min(max(z[i] - length * direction[i], lower[i]), upper[i]),
+                        w[i] - length * image[i],
+                    )
+                for i in clipped[:count]:
+                    for k in range(starts[i], starts[i + one]):
+                        w[columns[k]] += values[k] * scaled[i]
+                break
+            length, energy = length / 2, 0.0
+    return most, energy

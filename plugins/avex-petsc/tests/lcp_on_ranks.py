@@ -77,7 +77,7 @@ def reductions():
         avex.solve_lcp(
             spread(M),
             *map(spread, problem),
-            maxiter=4,
+            maxiter=3,
             callback=lambda _: counts.append(len(calls)),
             **options,
         )
@@ -87,7 +87,7 @@ def reductions():
         per_step(method="active-set", splitting="petsc:type=lu", sweeps=1),
         per_step(method="projected-cg:sweeps=1"),
     )
-    assert found == (11, 5), found
+    assert found == (9, 5), found
 
 
 if __name__ == "__main__":

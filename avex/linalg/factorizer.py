@@ -1,0 +1,148 @@
+"""One analysis of a matrix, and many factorizations of it plus a diagonal.
+
+That is what the interior point, the active set and Newton's method need at each step. A matrix with
+multipliers has zeros on its diagonal, so `factor` must exchange its rows, at up to 27 times the fill. Once a
+small shift has made it *quasi-definite*, any symmetric ordering has factors without exchanges (Vanderbei).
+"""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from avex._caching import cached_property
+from avex.errors import is_installed
+from avex.linalg import cholmod
+from avex.linalg.backend import EPS, Matrix, Sweep, Vector
+from avex.linalg.factor import diagonal_pivots, factor, require_time_to_factor
+from avex.linalg.matrices import plus_diagonal, principal_block
+
+# SuperLU exchanges rows only where a pivot has all but vanished.
+_LEAST_PIVOT = 1e-20
+
+
+class Factorizer:
+    """For a dense or CSR array. New factors replace the last, so threads must not share one."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix, self._cholesky = matrix, cholmod.Reused()
+
+    def exact(self, shift: Any, free: Vector | None = None) -> Sweep:
+        """The solve with `matrix + diag(shift)`, or with its block for the indices `free`."""
+        if free is not None:
+            return factor(plus_diagonal(principal_block(self._matrix, free), shift))
+        return factor(plus_diagonal(self._matrix, shift), cholesky=self._cholesky)
+
+    @cached_property
+    def has_multipliers(self) -> bool:
+        """Whether `quasi_definite` can serve."""
+        if not sp.issparse(self._matrix) or self._matrix.dtype != float:
+            return False
+        return bool(self._matrix.diagonal().min() == 0)
+
+    def quasi_definite(self, shift: Vector, free: Vector | None = None) -> Sweep:
+        """The same for a monotone matrix and a positive shift. It loses digits, so refine its solves."""
+        pattern, size = self._pattern, self._matrix.shape[0]
+        if free is None:
+            values, diagonal = pattern.values, shift
+        else:  # The other variables get rows of the identity, which keeps the pattern.
+            is_free, diagonal = np.zeros(size), np.ones(size)
+            is_free[free], diagonal[free] = 1.0, shift
+            values = pattern.values * is_free[pattern.rows] * is_free[pattern.columns]
+        for growth in (1.0, 1e2, 1e4):
+            with suppress(RuntimeError):  # A pivot was zero.
+                solve = pattern.factor(values.copy(), growth * diagonal)
+                break
+        else:
+            return self.exact(shift, free)
+        if free is None:
+            return solve
+
+        def solve_block(vector: Vector) -> Vector:
+            whole = np.zeros(size)
+            whole[free] = vector
+            return np.asarray(solve(whole)[free])
+
+        return solve_block
+
+    @cached_property
+    def _pattern(self) -> "_Pattern":
+        require_time_to_factor(self._matrix)
+        signs = _symmetrizing_signs(self._matrix) if is_installed("qdldl") else None
+        return _SuperLU(self._matrix) if signs is None else _QDLDL(self._matrix, signs)
+
+
+class _Pattern:
+    """Entries in CSC order, with a place for each one on the diagonal."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        entries, index = sp.coo_array(matrix), np.arange(matrix.shape[0])
+        places = np.append(entries.row, index), np.append(entries.col, index)
+        stored = sp.csc_matrix((np.append(entries.data, 0.0 * index), places), shape=matrix.shape)
+        self.values, self.rows = stored.data.copy(), stored.indices
+        self.columns = np.repeat(index, np.diff(stored.indptr))
+        self._stored, self._diagonal = stored, np.flatnonzero(self.rows == self.columns)
+
+    def factor(self, values: Vector, shift: Vector) -> Sweep:
+        raise NotImplementedError
+
+
+class _QDLDL(_Pattern):
+    """The upper triangle, once the `signs` of the rows have made the matrix symmetric."""
+
+    def __init__(self, matrix: Matrix, signs: Vector) -> None:
+        super().__init__(sp.triu(matrix))
+        self.values *= signs[self.rows]
+        self._signs, self._solver = signs, None
+
+    def factor(self, values: Vector, shift: Vector) -> Sweep:
+        import qdldl
+
+        values[self._diagonal] += self._signs * shift
+        self._stored.data = values
+        solver: Any = self._solver
+        if solver is None:
+            solver = self._solver = qdldl.Solver(self._stored, upper=True)
+        else:
+            solver.update(self._stored, upper=True)
+        return lambda vector: solver.solve(self._signs * vector)
+
+
+class _SuperLU(_Pattern):
+    """The first factorization finds the ordering, and later ones are given it."""
+
+    _order: Vector | None = None
+
+    def factor(self, values: Vector, shift: Vector) -> Sweep:
+        values[self._diagonal] += shift
+        # SuperLU can crash on a column that cancels to exactly zero. A pivot that stands clear of the
+        # rounding errors of its own elimination cannot.
+        growth = np.bincount(self.columns, values**2 / values[self._diagonal][self.rows])
+        values[self._diagonal] += 4 * EPS * growth
+        if not np.isfinite(values).all():
+            raise RuntimeError("the matrix is not finite")
+        self._stored.data = values
+        if (order := self._order) is None:
+            factors = diagonal_pivots(self._stored, _LEAST_PIVOT)
+            self._order, self._places = np.argsort(factors.perm_c), factors.perm_c
+            return lambda vector: factors.solve(vector)
+        factors = diagonal_pivots(self._stored[order][:, order], _LEAST_PIVOT, "NATURAL")
+        return lambda vector: factors.solve(vector[order])[self._places]
+
+
+def _symmetrizing_signs(matrix: Matrix) -> Vector | None:
+    """Signs for the rows that make the matrix symmetric, if there are any."""
+    size, transposed, noise = matrix.shape[0], sp.csr_array(matrix.T), 16 * EPS * abs(matrix).max()
+    if abs(abs(matrix) - abs(transposed)).max() > noise:
+        return None
+    # Each variable has a node for either sign. Equal entries join equal signs, and opposite ones opposite.
+    products = sp.coo_array(matrix.multiply(transposed))
+    products.data[np.abs(products.data) <= noise**2] = 0
+    products.eliminate_zeros()
+    ends = products.col + size * (products.data < 0)
+    edges = np.append(products.row, products.row + size), np.append(ends, (ends + size) % (2 * size))
+    graph = sp.csr_array((np.ones(len(edges[0])), edges), shape=(2 * size, 2 * size))
+    plus, minus = connected_components(graph, directed=False)[1].reshape(2, size)
+    return None if (plus == minus).any() else np.where(plus < minus, 1.0, -1.0)
