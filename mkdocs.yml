@@ -57,5 +57,6 @@ nav:
       - distributed.md
       - performance.md
       - limits.md
+      - bibliography.md
       - architecture.md
   - Reference: reference.md

@@ -70,6 +70,7 @@ from avex.splittings.sor import AOR, SOR, GaussSeidel
 
 if TYPE_CHECKING:
     from avex import testing as testing
+    from avex import tools as tools
     from avex.analysis.diagnosis.diagnose import Diagnosis, diagnose
     from avex.analysis.sensitivity import Sensitivity, sensitivity, sensitivity_lcp
     from avex.analysis.solve_all import AllSolutions, solve_all
@@ -98,15 +99,15 @@ else:
     }
 
     def __getattr__(name: str) -> object:
-        if name == "testing":
-            return importlib.import_module("avex.testing")
+        if name in ("testing", "tools"):
+            return importlib.import_module(f"avex.{name}")
         for module, names in _LAZY.items():
             if name in names:
                 return getattr(importlib.import_module(f"avex.{module}"), name)
         raise AttributeError(f"module 'avex' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return [*__all__, "testing"]
+        return [*__all__, "testing", "tools"]
 
 
 __all__ = [

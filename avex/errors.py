@@ -2,6 +2,7 @@
 
 import importlib
 import re
+import traceback
 from functools import cache
 from typing import Any
 
@@ -32,6 +33,17 @@ class SingularError(AvexError):
 
 class TimeLimitError(AvexError):
     """A set-up does not fit in the time limit. A solver reports this as the status `time_limit`."""
+
+
+def with_place(error: Exception) -> str:
+    """The error, and the last line of a user's own code through which it came."""
+    libraries = ("avex", "numpy", "scipy", "attr", "attrs", "numba", "contextlib")
+    places = [
+        f" ({frame.f_code.co_filename}, line {line})"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in libraries
+    ]
+    return f"{type(error).__name__}: {error}{''.join(places[-1:])}"
 
 
 # An older release, installed for another project, counts as absent. PyAMG takes sparse arrays from 5.3.

@@ -68,7 +68,11 @@ def _listing(path):
 
 def _reference():
     package = griffe.load("avex", search_paths=[ROOT], resolve_aliases=True)
-    names = [f"{module.path}.{name}" for module in (package, package["testing"]) for name in module.exports]
+    names = [
+        f"{module.path}.{name}"
+        for module in (package, package["testing"], package["tools"])
+        for name in module.exports
+    ]
     if missing := [name for name in names if not package[name.removeprefix("avex.")].docstring]:
         raise PluginError(f"these public names have no docstring: {', '.join(missing)}")
     return "# Reference\n\n" + "\n".join(f"::: {name}\n" for name in sorted(names, key=str.lower))

@@ -27,7 +27,7 @@ def imports_of(path):
 
 
 def test_plugins_and_examples_use_only_the_public_interface():
-    public = {*avex.__all__, "testing"}
+    public = {*avex.__all__, "testing", "tools"}
     for path in [*ROOT.glob("plugins/*/avex_*/*.py"), *ROOT.glob("examples/**/*.py")]:
         used = {name.split(".")[1] for name in imports_of(path) if name.startswith("avex.")}
         attributes = [
@@ -36,7 +36,7 @@ def test_plugins_and_examples_use_only_the_public_interface():
         assert used | {node.attr for node in attributes if ast.unparse(node.value) == "avex"} <= public, path
 
 
-@pytest.mark.parametrize("module", [avex, avex.testing], ids=["avex", "testing"])
+@pytest.mark.parametrize("module", [avex, avex.testing, avex.tools], ids=["avex", "testing", "tools"])
 def test_every_public_name_has_a_docstring(module):
     for name in module.__all__:
         value = getattr(module, name)

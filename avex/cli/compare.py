@@ -29,6 +29,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(f"--{part}", action="append", default=[], help=f"each runs with every --{other}")
     parser.add_argument("--tune", action="store_true", help="search each solver's parameters on each problem")
     parser.add_argument("--lcp", action="store_true", help="the files hold M and q, not A and b")
+    parser.add_argument("--errors", action="store_true", help="show the distance from the known solution")
+    parser.add_argument("--mean", action="store_true", help="show means over seeds, and the share solved")
     solving.add_sweeps(parser)
     solving.add_limits(parser)
     files.add_decimal(parser)
@@ -45,7 +47,9 @@ def run(arguments: argparse.Namespace) -> int:
     )
     solvers = [*map(with_own_parts, arguments.solver), *pairs] or ["auto"]
     problems = [with_own_parts(spec, "problems") for spec in arguments.problems]
-    options = {name: getattr(arguments, name) for name in ("tune", "sweeps", "repeats", "decimal", "lcp")}
+    names = ("tune", "sweeps", "repeats", "decimal", "lcp", "errors", "mean")
+    options = {name: getattr(arguments, name) for name in names}
+    options["stop"] = solving.rule(arguments)
     return reporting.run_and_report(
         lambda progress: compare(
             problems, solvers, progress=progress, **options, **solving.limits(arguments)

@@ -14,12 +14,15 @@ from avex.cli import files
 from avex.cli.own_parts import with_own_parts
 from avex.cli.terminal import NOT_SOLVED, SOLVED, complain, progress_line
 from avex.core.driver import Monitor
+from avex.core.parts import as_rule
 from avex.core.result import Interrupted, Result
 from avex.core.rules import DEFAULT_RTOL
+from avex.core.stopping import AnyOf, RuleLike
 from avex.errors import InputError, UnsupportedError
 from avex.io.json_text import dumps, versioned
 from avex.io.writing import write_answer
 from avex.linalg.backend import Vector
+from avex.solving.solver import Solver
 
 
 def add_limits(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +30,13 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--atol", type=float, default=0.0, help="absolute tolerance (default 0)")
     parser.add_argument("--maxiter", type=int, help="cap on outer steps")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="cap on the time of a solve")
+    parser.add_argument(
+        "--stop",
+        action="append",
+        default=[],
+        metavar="RULE",
+        help="a stopping rule, such as stagnation:window=20 or FILE.py:CLASS; it may be repeated",
+    )
 
 
 def add_sweeps(parser: argparse.ArgumentParser) -> None:
@@ -59,6 +69,11 @@ def parts(arguments: argparse.Namespace) -> dict[str, Any]:
     return {role: spec and with_own_parts(spec, f"{role}s") for role, spec in specs.items()}
 
 
+def rule(arguments: argparse.Namespace) -> RuleLike | None:
+    rules = [as_rule(with_own_parts(spec, "stopping_rules")) for spec in arguments.stop]
+    return AnyOf.of(*rules) if len(rules) > 1 else next(iter(rules), None)
+
+
 def limits(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in ("rtol", "atol", "maxiter", "time_limit")}
 
@@ -89,9 +104,8 @@ def run_and_report(
         line.show("setting up; Ctrl-C keeps the best so far")
         try:
             callback = Monitor(show_step) if line.active else None
-            result = solve(
-                **parts(arguments), **limits(arguments), sweeps=arguments.sweeps, callback=callback
-            )
+            solver = Solver(**parts(arguments), stop=rule(arguments))
+            result = solve(method=solver, **limits(arguments), sweeps=arguments.sweeps, callback=callback)
         except Interrupted as interruption:
             result, wants_proof = interruption.result, False
     name = "z" if hasattr(result, "z") else "x"

@@ -19,7 +19,7 @@ from avex.core.result import Interrupted, counted
 from avex.errors import InputError
 from avex.io.json_text import versioned
 from avex.problems.problem import LCP, Problem
-from avex.solving.solver import Solver, stop_rule, sweep_rule
+from avex.solving.solver import Solver, sweep_rule, with_rule
 from avex.study import plots
 from avex.study.problem_files import holds_lcp
 
@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         plots.check_destination(arguments.plot)
     problem, options = _problem(arguments), _searched(arguments)
-    stop = stop_rule(**solving.limits(arguments))
+    stop = with_rule(solving.rule(arguments), **solving.limits(arguments))
     solver = Solver(**solving.parts(arguments), stop=stop, inner_stop=sweep_rule(arguments.sweeps))
     with progress_line() as line:
         line.show("searching; Ctrl-C keeps the best so far")

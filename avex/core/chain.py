@@ -10,9 +10,9 @@ from typing import NamedTuple
 from avex.core.driver import as_give_up, guarded
 from avex.core.method import Iteration, Steps
 from avex.core.result import GiveUp, Status
-from avex.core.rules import may_read_clock
+from avex.core.rules import may_read_clock, own_rules
 from avex.core.run import Floor, Run
-from avex.core.stopping import Progress, RuleLike
+from avex.core.stopping import Progress, RuleLike, read_only
 from avex.errors import SingularError, TimeLimitError
 
 Streaks = dict[str, tuple[int, int]]
@@ -111,6 +111,7 @@ class Chain:
 def watched(iteration: Iteration, run: Run, rule: RuleLike | None) -> Steps:
     """The steps of an iteration until `rule`, counting from its first step, says to give up."""
     started, best_norms, floor = perf_counter(), [run.point.norm], Floor(run)
+    sees_vectors, previous = rule is not None and bool(own_rules(rule)), run.x
     for step, proposal in enumerate(iteration(run), 1):
         point = run.evaluate(proposal)
         if not point.norm < math.inf:
@@ -122,7 +123,9 @@ def watched(iteration: Iteration, run: Run, rule: RuleLike | None) -> Steps:
             continue
         best_norms.append(min(point.norm, best_norms[-1]))
         elapsed = run.ledger.space.max(perf_counter() - started) if may_read_clock(rule) else 0.0
-        status = rule.check(Progress(step, point.norm, run.reference, elapsed, best_norms, 0, run.tolerance))
+        vectors, previous = read_only(point.x, point.residual, previous) if sees_vectors else (), point.x
+        progress = Progress(step, point.norm, run.reference, elapsed, best_norms, 0, run.tolerance, *vectors)
+        status = rule.check(progress)
         if status is Status.DIVERGED:
             raise GiveUp(status, "the iteration diverged")
         if status:

@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from avex.core.complementarity import Complementarity
 from avex.core.judge import Judge
 from avex.core.ledger import Ledger
 from avex.core.method import Iteration, OuterMethod
@@ -22,11 +23,12 @@ from avex.core.rules import (
     is_bounded,
     leaves,
     may_read_clock,
+    own_rules,
     plain_tolerances,
     time_cap,
 )
 from avex.core.run import Floor, Run
-from avex.core.stopping import AnyOf, Progress, RuleLike
+from avex.core.stopping import AnyOf, Progress, RuleLike, read_only
 from avex.core.story import story
 from avex.core.traits import check_support, traits_of
 from avex.errors import InputError, SingularError, TimeLimitError
@@ -56,6 +58,7 @@ class Limits:
     rule: RuleLike | None
     seconds: float
     reads_clock: bool
+    own_rules: str  # The names of those that the user wrote.
 
     @classmethod
     def of(cls, rule: RuleLike, method: OuterMethod) -> "Limits":
@@ -64,11 +67,14 @@ class Limits:
                 rule = AnyOf.of(rule, _DIVERGENCE)
             if not is_bounded(rule):
                 rule = AnyOf.of(rule, _DEFAULT_CAP)
-        return cls(None if plain_tolerances(rule) else rule, time_cap(rule), may_read_clock(rule))
+        names = " or ".join(map(describe, own_rules(rule)))
+        return cls(None if plain_tolerances(rule) else rule, time_cap(rule), may_read_clock(rule), names)
 
 
 def prepare_method(method: OuterMethod, problem: ProblemBase) -> Iteration:
     check_support(method, **problem.kinds)
+    if isinstance(problem, Complementarity) and "bounds" in traits_of(method).unsupported:
+        check_support(method, bounds=not problem.space.all((problem.lower == 0) & ~problem.has_upper))
     iteration = guarded(lambda: method.prepare(problem))
     if not callable(iteration):
         raise InputError(f"{describe(method)}.prepare must return a generator function, not {iteration!r}")
@@ -131,21 +137,20 @@ def _loop(
 ) -> tuple[Status, str]:
     """Why the run ended. An empty cause stands for the usual one of that status."""
     ledger, rule, steps = run.ledger, limits.rule, iter(iteration(run))
-    best_norms, floor = [run.point.norm], Floor(run)
+    best_norms, floor, previous = [run.point.norm], Floor(run), None
     while run.point.norm < math.inf:
         if rule is None:
             if run.point.norm <= judge.tolerance:
                 return Status.STOPPED, ""
-        else:
-            elapsed = ledger.elapsed() if limits.reads_clock else perf_counter() - ledger.started
-            norm = judge.for_rules(run.point)
-            claim = rule.check(
-                Progress(ledger.steps, norm, run.reference, elapsed, best_norms, 0, judge.stated)
-            )
-            if claim:
-                return claim if isinstance(claim, Status) and claim != "converged" else Status.STOPPED, ""
+        elif claim := rule.check(_progress(run, judge, limits, best_norms, previous)):
+            if claim is Status.CONVERGED and run.best.norm > judge.tolerance:
+                run.best = run.point  # The rule vouches for this iterate, whatever its residual.
+            if isinstance(claim, Status) and claim not in (Status.CONVERGED, Status.STOPPED):
+                return claim, ""
+            return Status.STOPPED, limits.own_rules and f"the stopping rule {limits.own_rules} ended the run"
         if ledger.steps and not ledger.is_in_chain and floor.is_reached(run.point):
             return Status.STALLED, Floor.CAUSE
+        previous = run.x.copy() if limits.own_rules else None
         try:
             proposal = next(steps, None)
         except GiveUp as error:
@@ -162,6 +167,13 @@ def _loop(
         if watch is not None and watch(run.x):
             return Status.STOPPED, "the callback ended the run"
     return Status.DIVERGED, "the iteration diverged to non-finite values"
+
+
+def _progress(run: Run, judge: Judge, limits: Limits, best_norms: list[float], previous: Any) -> Progress:
+    ledger, norm = run.ledger, judge.for_rules(run.point)
+    elapsed = ledger.elapsed() if limits.reads_clock else perf_counter() - ledger.started
+    vectors = read_only(run.x, run.residual, previous) if limits.own_rules else ()
+    return Progress(ledger.steps, norm, run.reference, elapsed, best_norms, 0, judge.stated, *vectors)
 
 
 def _result(

@@ -8,9 +8,16 @@ import numpy as np
 
 from avex.core.ledger import Ledger
 from avex.core.parameters import describe
-from avex.core.rules import MaxIterations, RelativeResidual, is_bounded, iteration_cap, may_read_clock
+from avex.core.rules import (
+    MaxIterations,
+    RelativeResidual,
+    is_bounded,
+    iteration_cap,
+    may_read_clock,
+    own_rules,
+)
 from avex.core.splitting import InnerSplitting, prepare_sweep
-from avex.core.stopping import AnyOf, Progress, RuleLike
+from avex.core.stopping import AnyOf, Progress, RuleLike, read_only
 from avex.core.traits import traits_of
 from avex.errors import InputError
 from avex.linalg.backend import SERIAL, Matrix, Sweep, Vector, space_of
@@ -27,7 +34,7 @@ _DEFAULT_CAP = MaxIterations(1000)
 class InnerSolver:
     """A splitting prepared for one matrix, with the rule that ends its sweeps."""
 
-    __slots__ = ("_residual", "_rule", "_space", "_splitting", "_sweep", "_timed")
+    __slots__ = ("_residual", "_rule", "_sees_vectors", "_space", "_splitting", "_sweep", "_timed")
 
     def __init__(
         self,
@@ -44,7 +51,7 @@ class InnerSolver:
             rule = ONE_SWEEP if exact else _PAPER_RULE
         elif not is_bounded(rule):
             rule = AnyOf.of(rule, _DEFAULT_CAP)
-        self._rule = rule
+        self._rule, self._sees_vectors = rule, rule is not ONE_SWEEP and bool(own_rules(rule))
         self._space = space_of(matrix)
         self._timed = self._space is not SERIAL and may_read_clock(rule)
         # A single sweep needs no product, so the matrix may be freed.
@@ -60,12 +67,14 @@ class InnerSolver:
         solution = np.array(solution, dtype=np.result_type(solution, right_side))
         space, sweeps = self._space, 1
         reference = space.norm(right_side)
-        best_norms = [reference]
+        best_norms, previous = [reference], np.zeros_like(solution) if self._sees_vectors else None
         while sweeps < cap and not ledger.out_of_time():
             residual, norm = self._residual(solution, right_side)
             best_norms.append(min(norm, best_norms[-1]))
             elapsed = space.max(perf_counter() - started) if self._timed else perf_counter() - started
-            progress = Progress(sweeps, norm, reference, elapsed, best_norms, ledger.steps)
+            vectors = read_only(solution.copy(), residual, previous) if self._sees_vectors else (None,)
+            progress = Progress(sweeps, norm, reference, elapsed, best_norms, ledger.steps, 0.0, *vectors)
+            previous = vectors[0]
             if not norm < math.inf or self._rule.check(progress):
                 break
             solution += self._checked_sweep(residual, ledger)

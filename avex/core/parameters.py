@@ -1,9 +1,10 @@
 """Checks and descriptions of the parameters of parts."""
 
 import contextlib
+import dataclasses
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from decimal import Decimal
 from typing import Any
 
@@ -68,8 +69,19 @@ def one_of(*choices: Any) -> Validator:
 flag = one_of(False, True)
 
 
-def describe(part: Any) -> str:
-    """A short name for a part, with the parameters that differ from their defaults."""
+def fields_of(part: Any) -> dict[str, Any]:
+    """The parameters of a part, or the entries of a list of parts, by name."""
+    if isinstance(part, (tuple, list)):
+        return {str(index): entry for index, entry in enumerate(part)}
+    if attrs.has(type(part)):
+        return {field.name: getattr(part, field.name) for field in attrs.fields(type(part)) if field.init}
+    if dataclasses.is_dataclass(part):
+        return {field.name: getattr(part, field.name) for field in dataclasses.fields(part) if field.init}
+    return dict(getattr(part, "__dict__", {}))
+
+
+def describe(part: Any, hidden: Collection[str] = ()) -> str:
+    """A short name for a part, with the parameters that differ from their defaults and are not `hidden`."""
     name = type(part).__name__.lstrip("_")
     if not attrs.has(type(part)):
         return name
@@ -77,10 +89,14 @@ def describe(part: Any) -> str:
     for field in attrs.fields(type(part)):
         value = getattr(part, field.name)
         if field.repr and hasattr(value, "prepare"):
-            settings.append(describe(value))
-        elif field.repr and (_is_array(value) or value != field.default):
+            settings.append(describe(value, paths_within(hidden, field.name)))
+        elif field.repr and field.name not in hidden and (_is_array(value) or value != field.default):
             settings.append(f"{field.name}={_describe_value(value)}")
     return name + (f"({', '.join(settings)})" if settings else "")
+
+
+def paths_within(paths: Collection[str], name: str) -> list[str]:
+    return [path.removeprefix(f"{name}.") for path in paths if path.startswith(f"{name}.")]
 
 
 def _is_array(value: Any) -> bool:

@@ -180,8 +180,13 @@ def caps_of(rule: RuleLike) -> list[RuleLike]:
     return [member for member in alternatives if _stated_tolerance(member, 1.0) is None]
 
 
+def own_rules(rule: RuleLike) -> list[RuleLike]:
+    """Those that a user wrote. The built-in ones read only norms and counts."""
+    return [leaf for leaf in leaves(rule) if not type(leaf).__module__.startswith("avex.")]
+
+
 def may_read_clock(rule: RuleLike) -> bool:
-    return any(isinstance(leaf, TimeLimit) or type(leaf).__module__ != __name__ for leaf in leaves(rule))
+    return bool(own_rules(rule)) or any(isinstance(leaf, TimeLimit) for leaf in leaves(rule))
 
 
 def plain_tolerances(rule: RuleLike) -> tuple[float, float] | None:

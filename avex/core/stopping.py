@@ -24,6 +24,9 @@ class Progress(NamedTuple):
         best_norms: The least residual norm up to each iteration, from the start (index 0) to now.
         outer_iteration: In an inner loop, the index k of the outer step that it serves.
         tolerance: The norm that counts as success. It is zero in an inner loop.
+        x, residual: The current iterate and its residual, read-only. In an inner loop they are the correction
+            and its residual. On a cluster they hold the rows that this process owns.
+        previous: The iterate before `x`, or None at the start.
     """
 
     iteration: int
@@ -33,6 +36,18 @@ class Progress(NamedTuple):
     best_norms: Sequence[float] = ()
     outer_iteration: int = 0
     tolerance: float = 0.0
+    x: Any = None
+    residual: Any = None
+    previous: Any = None
+
+
+def read_only(*vectors: Any) -> list[Any]:
+    """Views for a `Progress`. None stays None."""
+    views = [vector if vector is None else vector.view() for vector in vectors]
+    for view in views:
+        if view is not None:
+            view.flags.writeable = False
+    return views
 
 
 class RuleLike(Protocol):
@@ -44,8 +59,9 @@ class RuleLike(Protocol):
 class StoppingRule(ABC):
     """Decides when a loop ends. `a | b` ends it when either does, `a & b` when both do.
 
-    A rule that returns `Status.CONVERGED` should also define `tolerance(reference_norm)`, the largest
-    residual norm that it accepts. The solver holds the claim to that, or else to a relative 1e-8.
+    A rule that returns `Status.CONVERGED` may also define `tolerance(reference_norm)`, the largest residual
+    norm that it accepts. The test of success uses that, or else a relative 1e-8. If the test fails, the
+    status is `stopped`, and the result holds the iterate that met the rule.
     """
 
     __slots__ = ()

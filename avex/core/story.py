@@ -47,6 +47,11 @@ def story(
         message = converged_message(residual, ledger.steps, attempts)
         if not is_small:
             message += " The residual is the rounding error of the load that the bounds impose."
+    elif status is Status.STOPPED and cause.startswith("the stopping rule"):
+        message = (
+            f"Stopped: {cause} after {counted(ledger.steps, 'step')}, before the test of success was met "
+            f"(relative residual {residual:.2e})."
+        )
     else:
         opening = "No solution exists" if status is Status.NO_SOLUTION else "Not solved"
         cause = cause or _CAUSES.get(status, "a stopping rule ended the run before the tolerance was met")

@@ -3,15 +3,16 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from avex.core.parameters import describe
-from avex.errors import UnsupportedError
+from avex.core.parameters import describe, fields_of
+from avex.errors import InputError, UnsupportedError
 
 
 class PartTraits(NamedTuple):
     """The traits of a method or a splitting. A part declares one as a class attribute or a property.
 
     Attributes:
-        unsupported: The kinds of problem that it refuses, out of "complex", "operator" and "distributed".
+        unsupported: The kinds of problem that it refuses, out of "complex", "operator", "distributed" and
+            "bounds", which stands for any bounds but z >= 0.
         tunable: What `avex.tune` searches: a name, a tuple of names, or a dict from names to ranges
             `(low, high)`. "" stands for every float of a user's own part, and None for nothing.
         advice: What to tell the user if a chain that used this splitting fails.
@@ -22,7 +23,7 @@ class PartTraits(NamedTuple):
     """
 
     unsupported: tuple[str, ...] = ()
-    tunable: str | tuple[str, ...] | Mapping[str, tuple[float, float]] | None = ""
+    tunable: str | tuple[str, ...] | Mapping[str, tuple[float, float] | None] | None = ""
     advice: str = ""
     exact: bool = False
     linear: bool = True
@@ -32,13 +33,22 @@ class PartTraits(NamedTuple):
 
 def traits_of(part: object) -> PartTraits:
     """The traits that a part declares, with the defaults for the rest."""
-    return PartTraits._make([getattr(part, *trait) for trait in PartTraits._field_defaults.items()])
+    traits = PartTraits._make([getattr(part, *trait) for trait in PartTraits._field_defaults.items()])
+    if isinstance(traits.unsupported, str):
+        traits = traits._replace(unsupported=(traits.unsupported,))
+    for kind in traits.unsupported:
+        if kind not in _KINDS:
+            raise InputError(
+                f"{describe(part)} lists {kind!r} as unsupported, but the kinds are {', '.join(_KINDS)}"
+            )
+    return traits
 
 
 _KINDS = {
     "complex": "complex data",
     "operator": "a LinearOperator, which has no stored entries",
     "distributed": "a distributed matrix",
+    "bounds": "bounds other than z >= 0",
 }
 
 
@@ -50,3 +60,14 @@ def check_support(part: object, **kinds: bool) -> None:
     """Refuse a problem of a kind that the part lists as `unsupported`."""
     if kind := refused_kind(part, kinds):
         raise UnsupportedError(f"{describe(part)} cannot run on {_KINDS[kind]}")
+
+
+def tunable_ranges(part: object) -> dict[str, tuple[float, float] | None]:
+    """The names that a part declares as `tunable`, each with its range or None."""
+    tunable = traits_of(part).tunable
+    names = (tunable,) if isinstance(tunable, str) and tunable else tunable or ()
+    for name in names:
+        if name not in (fields := fields_of(part)):
+            known = ", ".join(fields) or "none"
+            raise InputError(f"{describe(part)} lists {name!r} as tunable, but its fields are {known}")
+    return {name: names[name] if isinstance(names, Mapping) else None for name in names}

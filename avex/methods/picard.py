@@ -62,6 +62,11 @@ class Picard(OuterMethod):
     shift: Any = attrs.field(default=0.0, converter=_as_shift, eq=_key)
     start: str = attrs.field(default="zero", validator=one_of("zero", "rohn"))
 
+    @property
+    def tunable(self) -> str | None:
+        """The shift, if one was given."""
+        return "shift" if np.ndim(self.shift) or self.shift else None
+
     def prepare(self, equation: Equation) -> Iteration:
         A, inner = equation.A, equation.inner_solver(_shifted(equation, self.shift))
         if self.start == "rohn":

@@ -5,15 +5,18 @@ from typing import Any
 
 import attrs
 
+from avex.core.stored import Stored
 
-@attrs.frozen(eq=False)
-class Problem:
+
+@attrs.frozen(eq=False, getstate_setstate=False)
+class Problem(Stored):
     """The equation `Ax + B|x| = b`.
 
     Attributes:
         A, b, B: As for `avex.solve`.
         name: Its label in tables.
         solution: A planted solution, if there is one. There may be others.
+        x0: Where every solver starts. The default is zero.
     """
 
     A: Any = attrs.field(repr=False)
@@ -21,10 +24,11 @@ class Problem:
     B: Any = attrs.field(default=None, repr=False)
     name: str = attrs.field(default="", kw_only=True)
     solution: Any = attrs.field(default=None, kw_only=True, repr=False)
+    x0: Any = attrs.field(default=None, kw_only=True, repr=False)
 
 
-@attrs.frozen(eq=False)
-class LCP:
+@attrs.frozen(eq=False, getstate_setstate=False)
+class LCP(Stored):
     """The complementarity problem for `w = Mz + q`, with `z` between its bounds.
 
     Attributes:
@@ -32,6 +36,7 @@ class LCP:
         name: Its label in tables.
         solution: A planted solution, if there is one. There may be others.
         omega: The diagonal W of the modulus form, as for `avex.solve_lcp`.
+        z0: Where every solver starts.
     """
 
     M: Any = attrs.field(repr=False)
@@ -41,3 +46,4 @@ class LCP:
     name: str = ""
     solution: Any = attrs.field(default=None, kw_only=True, repr=False)
     omega: Any = attrs.field(default=None, kw_only=True, repr=False)
+    z0: Any = attrs.field(default=None, kw_only=True, repr=False)

@@ -109,6 +109,18 @@ def stop_rule(rtol: float, atol: float, maxiter: int | None, time_limit: float |
     return AnyOf.of(*rules) if len(rules) > 1 else rules[0]
 
 
+def with_rule(
+    rule: RuleLike | None, rtol: float, atol: float, maxiter: int | None, time_limit: float | None
+) -> RuleLike:
+    """A user's rule joined with those arguments. Its tolerance gives way to one that the user wrote too."""
+    stop = stop_rule(rtol, atol, maxiter, time_limit)
+    if rule is None:
+        return stop
+    # An rtol that the user wrote is another object than the default, even if it is equal.
+    rules = [rule, *caps_of(stop)] if rtol is DEFAULT_RTOL and not atol else [stop, *caps_of(rule)]
+    return AnyOf.of(*rules) if len(rules) > 1 else rules[0]
+
+
 def sweep_rule(sweeps: int | None) -> RuleLike | None:
     """The inner rule that the keyword `sweeps` describes."""
     if sweeps is None:
@@ -123,13 +135,10 @@ def solver_for(
     """The solver of a one-call solve. If one process was given a bad argument, all raise."""
 
     def assembled() -> Solver:
-        stop, inner_stop = stop_rule(rtol, atol, *caps), sweep_rule(sweeps)
+        inner_stop = sweep_rule(sweeps)
         if not isinstance(method, Solver):
-            return Solver(method, splitting, stop, inner_stop)
-        # An rtol that the user wrote is another object than the default, even if it is equal.
-        keeps_tolerance = rtol is DEFAULT_RTOL and not atol
-        rules = [method.stop, *caps_of(stop)] if keeps_tolerance else [stop, *caps_of(method.stop)]
-        stop = AnyOf.of(*rules) if len(rules) > 1 else rules[0]
+            return Solver(method, splitting, stop_rule(rtol, atol, *caps), inner_stop)
+        stop = with_rule(method.stop, rtol, atol, *caps)
         return Solver(method.method, splitting or method.splitting, stop, inner_stop or method.inner_stop)
 
     return space_of(matrix).together(assembled)

@@ -9,14 +9,17 @@ from time import perf_counter
 from typing import Any
 
 import attrs
+import numpy as np
 from typing_extensions import Protocol
 
-from avex.analysis.tuning.parameters import declared, tuned_by_default
+from avex.analysis.tuning.parameters import left_as_given, tuned_by_default
 from avex.analysis.tuning.solving import solve_problem
 from avex.analysis.tuning.tune import as_tuned, tune
 from avex.core import registry
 from avex.core.parameters import check_count
 from avex.core.result import Interrupted
+from avex.errors import with_place
+from avex.linalg.backend import SERIAL
 from avex.problems.problem import LCP, Problem
 from avex.solving.solver import Solver
 from avex.study.report import Measurement, Report
@@ -36,7 +39,8 @@ class Case:
         problem: What to solve.
         solver: What solves it.
         label: The solver's name in tables.
-        facts: Anything to keep with the measurement.
+        facts: Anything to keep with the measurement. One named `error` is replaced by the relative distance
+            from the problem's `solution`.
         tune: Whether to search the solver's parameters first. The facts then gain `tuned_values`, a dict by
             name, whose first entry is also `tuned` and `tuned_value`; and `not_tuned`, the paths that were
             left as given, which is empty for a solver that names no parameter.
@@ -109,8 +113,11 @@ def _measure(case: Case, repeats: int) -> Measurement:
             started = perf_counter()
             result = solve_problem(solver, problem)
             times.append(perf_counter() - started)
+        if "error" in labels.facts and problem.solution is not None:
+            known = np.ravel(problem.solution)
+            labels.facts["error"] = SERIAL.norm(result.x - known) / (SERIAL.norm(known) or 1.0)
     except Exception as error:
-        return attrs.evolve(labels, message=f"{type(error).__name__}: {error}")
+        return attrs.evolve(labels, message=with_place(error))
     shared = ("success", "nit", "inner_nit", "residual", "method", "message")
     return attrs.evolve(
         labels,
@@ -123,12 +130,14 @@ def _measure(case: Case, repeats: int) -> Measurement:
 
 def _tuned(solver: Solver, problem: Problem | LCP, facts: dict[str, Any]) -> Solver:
     paths = tuned_by_default(as_tuned(solver))
-    if (left := [path for path in declared(solver) if path not in paths]) or not paths:
+    if (left := left_as_given(solver, paths)) or not paths:
         facts["not_tuned"] = left
     if not paths:
         return solver
     tuning = tune(solver, problem)
     facts.update(tuned=tuning.parameter, tuned_value=tuning.value, tuned_values=tuning.values)
+    if "settings" in facts:
+        facts["settings"] = repr(tuning.solver)
     return tuning.solver
 
 

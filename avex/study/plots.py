@@ -89,7 +89,7 @@ def plot_tuning(tunings: Tuning | Mapping[str, Tuning]) -> Any:
         axes.margins(y=0.15)
         axes.set_title("dots: converged; triangles: abandoned there; crosses: failed", fontsize="small")
         axes.grid(alpha=0.3)
-    panels[0].legend(loc="best")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 
 
@@ -132,7 +132,7 @@ def plot_profile(report: Report, cost: str = "seconds") -> Any:
     axes.set(xlim=(1, end), ylim=(-0.02, 1.02), ylabel="share of problems solved")
     axes.set_xlabel(f"{_COSTS[cost]}, as a multiple of the best solver's")
     axes.grid(alpha=0.3)
-    axes.legend(loc="best")
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 

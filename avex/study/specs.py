@@ -5,7 +5,7 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import attrs
 
 from avex.core import registry
 from avex.core.method import OuterMethod
-from avex.core.parameters import describe
+from avex.core.parameters import describe, paths_within
 from avex.core.stopping import RuleLike
 from avex.errors import InputError
 from avex.io.reading import split_source
@@ -139,5 +139,9 @@ def _parts(kind: str, spec: str | None) -> list[Any]:
     return [None] if spec is None else [registry.create(kind, name, **values) for name, values in grid(spec)]
 
 
-def label_of(solver: Solver) -> str:
-    return "-".join(describe(part) for part in (solver.method, solver.splitting) if part is not None)
+def label_of(solver: Solver, hidden: Collection[str] = ()) -> str:
+    """`hidden` holds the paths of parameters to leave out."""
+    parts = {"method": solver.method, "splitting": solver.splitting}
+    return "-".join(
+        describe(part, paths_within(hidden, role)) for role, part in parts.items() if part is not None
+    )

@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from avex.core.parameters import describe
-from avex.errors import AvexError, InputError
+from avex.core.traits import tunable_ranges
+from avex.errors import AvexError, InputError, with_place
 
 
 class ConformanceError(AvexError, AssertionError):
@@ -42,7 +43,7 @@ def copy_of(part: Any) -> Any:
 
 
 def cause_of(error: Exception) -> str:
-    return str(error) if isinstance(error, ConformanceError) else f"it raised {type(error).__name__}: {error}"
+    return str(error) if isinstance(error, ConformanceError) else f"it raised {with_place(error)}"
 
 
 def require(condition: Any, remedy: str) -> None:
@@ -51,6 +52,7 @@ def require(condition: Any, remedy: str) -> None:
 
 
 def bind(functions: Sequence[Callable[[Any], None]], part: Any, skip: Collection[str]) -> list[Check]:
+    tunable_ranges(part)  # A misspelt trait is an error at once.
     names = [function.__name__ for function in functions]
     skipped = {skip} if isinstance(skip, str) else set(skip)
     if unknown := skipped - set(names):

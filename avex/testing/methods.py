@@ -13,7 +13,7 @@ from avex.core.rules import MaxIterations, RelativeResidual
 from avex.core.run import Run
 from avex.core.stopping import RuleLike
 from avex.core.traits import traits_of
-from avex.linalg.backend import Matrix
+from avex.linalg.backend import Matrix, Vector
 from avex.methods.wrapper import Wrapper
 from avex.solving.prepared_lcp import PreparedLCP
 from avex.solving.solver import PreparedSolver, Solver
@@ -62,11 +62,16 @@ def takes_any_b_matrix(method: Any) -> None:
 
 
 def takes_any_bounds(method: Any) -> None:
+    if "bounds" in traits_of(method).unsupported:
+        return
     lower, upper = (
         np.resize([-np.inf, -0.05, 0.02, -np.inf], SIZE),
         np.resize([-0.1, 0.05, np.inf, np.inf], SIZE),
     )
-    remedy = "it fails where the bounds are not 0 and infinity. Use problem.clip, .lower and .upper."
+    remedy = (
+        "it fails where the bounds are not 0 and infinity. Use problem.clip, .lower and .upper, "
+        'or declare unsupported = ("bounds",).'
+    )
     for sign in (1, -1):
         solvers = (_prepared(method, _MANY_STEPS, s * matrix(), lower / s, upper / s) for s in SCALES)
         require(any(solver.solve(sign * vector()).success for solver in solvers), remedy)
@@ -124,6 +129,44 @@ def stays_sparse(method: Any) -> None:
     require_sparse_memory(lambda A: _prepared(method, MaxIterations(2), A).solve(vector(size=A.shape[0])))
 
 
-def checks_for(method: Any) -> tuple[Callable[[Any], None], ...]:
-    general = takes_any_b_matrix if "equation" in traits_of(method).solves else takes_any_bounds
-    return solves_easy_problems, general, leaves_inputs_unchanged, keeps_no_state, stays_sparse
+@attrs.frozen
+class _Moved(Wrapper):
+    """Moves the iterate after the first step, as `Anderson` does, and keeps what the second step yields."""
+
+    method: OuterMethod
+    factor: float
+    seconds: list[Vector]
+
+    def prepare(self, equation: Any) -> Iteration:
+        iteration = self.method.prepare(equation)
+
+        def steps(run: Run) -> Steps:
+            inner = iter(iteration(run))
+            for first in itertools.islice(inner, 1):
+                run.move_to(run.evaluate(first).x + self.factor * np.abs(vector(1)))
+                self.seconds.extend(np.array(run.evaluate(second).x) for second in itertools.islice(inner, 1))
+            yield from ()
+
+        return steps
+
+
+def follows_a_moved_iterate(method: Any) -> None:
+    if traits_of(method).ends_by_itself:  # Such a method follows a path of its own.
+        return
+    seconds: list[Vector] = []
+    b = -1 - np.abs(vector())  # No bound holds, which would end a run at once.
+    for factor in (0.0, 3.0):
+        _prepared(_Moved(method, factor, seconds), _FEW_STEPS, matrix()).solve(b)
+    # An exact method may reach the solution from anywhere.
+    is_solved = _prepared(method, RelativeResidual(1e-10) | MaxIterations(2), matrix()).solve(b).success
+    require(
+        len(seconds) < 2 or is_solved or not is_same(*seconds),
+        "it ignores run.x, so a wrapper such as Anderson has no effect. Read run.x anew at each step.",
+    )
+
+
+def checks_for(method: Any) -> list[Callable[[Any], None]]:
+    is_for_equations = "equation" in traits_of(method).solves
+    general = takes_any_b_matrix if is_for_equations else takes_any_bounds
+    shared = [leaves_inputs_unchanged, keeps_no_state, stays_sparse, follows_a_moved_iterate]
+    return [solves_easy_problems, general, *shared]

@@ -127,6 +127,7 @@ BROKEN = {
         ("takes_any_b_matrix", Method(lambda e, run, _: run.x + (run.b - e.A @ run.x + abs(run.x)) / 6)),
         ("leaves_inputs_unchanged", Method(lambda e, run, _: np.add(run.x, run.residual / 6, out=run.x))),
         ("keeps_no_state", Method(with_momentum)),
+        ("follows_a_moved_iterate", Method(lambda e, run, _: run.b / 6)),
         ("stays_sparse", Method(lambda e, run, _: run.x + np.eye(e.size) @ run.residual / 6)),
     ],
     "stopping_rules": [

@@ -2,13 +2,14 @@
 
 import copy
 import dataclasses
-from collections.abc import Iterator, Mapping
+import numbers
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import attrs
 
-from avex.core.parameters import describe
-from avex.core.traits import traits_of
+from avex.core.parameters import describe, fields_of
+from avex.core.traits import traits_of, tunable_ranges
 from avex.errors import InputError
 from avex.methods.picard import Picard
 from avex.solving.solver import Solver
@@ -22,11 +23,40 @@ def declared(solver: Solver) -> dict[str, Any]:
 
 
 def tuned_by_default(solver: Solver) -> dict[str, Any]:
-    """All that is declared; but Picard with a built-in splitting is tuned as published, by that alone."""
-    offered = declared(solver)
+    """Each declared number. Picard with a built-in splitting is tuned as published, by their own alone."""
+    offered = {
+        path: bounds for path, bounds in declared(solver).items() if _is_number(value_at(solver, path))
+    }
     if type(solver.method) is Picard and _is_built_in(solver.splitting):
-        return {path: offered[path] for path in offered if path.rpartition(".")[0] == "splitting"}
+        return {path: offered[path] for path in offered if path.count(".") == 1}
     return offered
+
+
+def left_as_given(solver: Solver, tuned: Collection[str]) -> list[str]:
+    """The declared parameters, and the numbers of a user's own parts, that are not among the `tuned`."""
+    own = [
+        f"{path}.{name}"
+        for path, part in _parts(solver)
+        for name, value in fields_of(part).items()
+        if type(value) in (int, float) and traits_of(part).tunable == "" and not _is_built_in(part)
+    ]
+    return [
+        path for path in dict.fromkeys([*declared(solver), *own]) if path not in tuned and "._" not in path
+    ]
+
+
+def is_whole(solver: Solver, path: str) -> bool:
+    """Whether the parameter is a count."""
+    owner, _, name = path.rpartition(".")
+    part = value_at(solver, owner)
+    hints = " ".join(str(getattr(base, "__annotations__", {}).get(name)) for base in type(part).__mro__)
+    value = fields_of(part)[name]
+    return "float" not in hints and (type(value) is int or (value is None and "int" in hints))
+
+
+def _is_number(value: Any) -> bool:
+    """None leaves the value to the part."""
+    return value is None or (isinstance(value, numbers.Real) and not isinstance(value, bool))
 
 
 def path_of(solver: Solver, name: str) -> str:
@@ -51,7 +81,7 @@ def described(solver: Solver) -> str:
 
 def value_at(part: Any, path: str) -> Any:
     for name in path.split("."):
-        part = _fields(part)[name]
+        part = fields_of(part)[name]
     return part
 
 
@@ -65,9 +95,9 @@ def with_values(part: Any, values: Mapping[str, float]) -> Any:
             nested.setdefault(name, {})[rest] = value
         else:
             changes[name] = value
-    changes |= {name: with_values(_fields(part)[name], inner) for name, inner in nested.items()}
+    changes |= {name: with_values(fields_of(part)[name], inner) for name, inner in nested.items()}
     if isinstance(part, (tuple, list)):
-        return type(part)((_fields(part) | changes).values())
+        return type(part)((fields_of(part) | changes).values())
     if attrs.has(type(part)):
         aliases = {field.name: field.alias for field in attrs.fields(type(part))}
         return attrs.evolve(part, **{aliases[name]: value for name, value in changes.items()})
@@ -80,7 +110,7 @@ def with_values(part: Any, values: Mapping[str, float]) -> Any:
 
 
 def _ending_in(solver: Solver, name: str) -> list[str]:
-    paths = [f"{path}.{field}" for path, part in _parts(solver) for field in _fields(part)]
+    paths = [f"{path}.{field}" for path, part in _parts(solver) for field in fields_of(part)]
     return [name] if name in paths else [path for path in paths if path.endswith(f".{name}")]
 
 
@@ -91,21 +121,11 @@ def _parts(solver: Solver) -> Iterator[tuple[str, Any]]:
             return
         if is_part:
             yield path, value
-        for name, inner in _fields(value).items():
+        for name, inner in fields_of(value).items():
             yield from within(f"{path}.{name}", inner, (*above, id(value)))
 
     for role in ("splitting", "method"):
         yield from within(role, getattr(solver, role), ())
-
-
-def _fields(part: Any) -> dict[str, Any]:
-    if isinstance(part, (tuple, list)):
-        return {str(index): entry for index, entry in enumerate(part)}
-    if attrs.has(type(part)):
-        return {field.name: getattr(part, field.name) for field in attrs.fields(type(part)) if field.init}
-    if dataclasses.is_dataclass(part):
-        return {field.name: getattr(part, field.name) for field in dataclasses.fields(part) if field.init}
-    return dict(getattr(part, "__dict__", {}))
 
 
 def _is_built_in(part: Any) -> bool:
@@ -113,15 +133,13 @@ def _is_built_in(part: Any) -> bool:
 
 
 def _offered(part: Any) -> dict[str, Any]:
-    fields, tunable = _fields(part), traits_of(part).tunable
-    if tunable == "" and not _is_built_in(part):
-        return {name: None for name in fields if _is_float(part, name) and not name.startswith("_")}
-    names = (tunable,) if isinstance(tunable, str) else tunable or ()
-    return {name: names[name] if isinstance(names, Mapping) else None for name in names if name in fields}
+    if traits_of(part).tunable == "" and not _is_built_in(part):
+        return {name: None for name in fields_of(part) if _is_float(part, name) and not name.startswith("_")}
+    return tunable_ranges(part)
 
 
 def _is_float(part: Any, name: str) -> bool:
     """`omega: float = 1` holds an int."""
-    value = _fields(part)[name]
+    value = fields_of(part)[name]
     hints = [getattr(base, "__annotations__", {}).get(name) for base in type(part).__mro__]
     return isinstance(value, float) or (type(value) is int and (float in hints or "float" in hints))

@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from avex.analysis.tuning.trials import Trials, Values
+from avex.linalg.backend import Vector
 
 _GRID_PER_DECADE = 4
 _LINEAR_GRID = 17
@@ -21,6 +22,7 @@ _FINEST_GAP = 1e-3
 _WORST = 1e9
 _SCALES: dict[str, tuple[Any, Any]] = {
     "linear": (float, float),
+    "whole": (float, float),
     "log": (math.log, math.exp),
     "signed log": (lambda value: math.asinh(10 * value), lambda place: math.sinh(place) / 10),
 }
@@ -32,7 +34,7 @@ class Axis:
 
     low: float
     high: float
-    scale: Literal["linear", "log", "signed log"]
+    scale: Literal["linear", "whole", "log", "signed log"]
 
     def place(self, value: float) -> float:
         low, high, at = map(_SCALES[self.scale][0], (self.low, self.high, value))
@@ -41,7 +43,7 @@ class Axis:
     def value(self, place: float) -> float:
         forth, back = _SCALES[self.scale]
         value = back((1 - place) * forth(self.low) + place * forth(self.high))
-        return min(max(float(f"{value:.5g}"), self.low), self.high)
+        return min(max(round(value) if self.scale == "whole" else float(f"{value:.5g}"), self.low), self.high)
 
     def holds(self, value: object) -> bool:
         return isinstance(value, (int, float)) and self.low <= value <= self.high
@@ -51,10 +53,7 @@ def search_one(trials: Trials, axis: Axis, given: Any, most: int) -> None:
     is_log = axis.scale == "log"
     points = math.ceil(_GRID_PER_DECADE * math.log10(axis.high / axis.low)) + 1 if is_log else _LINEAR_GRID
     points = max(min(points, most // 2), 2)
-    if is_log:
-        grid = np.geomspace(axis.low, axis.high, points).tolist()
-    else:
-        grid = [*map(axis.value, np.linspace(0, 1, points)), *[0.0] * axis.holds(0)]
+    grid = [*map(axis.value, np.linspace(0, 1, points)), *[0.0] * (axis.holds(0) and axis.scale != "whole")]
     trials.scan([(value,) for value in [given] * axis.holds(given) + grid][:most], run_on=6)
     while len(trials.outcomes) < most and (values := _middles(trials, axis)):
         for value in values[: most - len(trials.outcomes)]:
@@ -88,14 +87,24 @@ def search_several(trials: Trials, axes: Sequence[Axis], given: Sequence[Any], m
     spread = [_values(axes, places) for places in _spread(len(axes), most // 5)]
     trials.scan([start, *lines[: most // 4], *spread], run_on=3)
     trials.cap = trials.cap or 300
+    # A valley may hold several pits, so the first descents start from points that lie apart.
+    visited: list[Vector] = []
+    for origin in [*trials.ranked()[:1], start, *trials.ranked()]:
+        is_new = all(np.abs(_places(axes, origin) - other).max() > 0.15 for other in visited)
+        if is_new and origin in trials.outcomes and len(trials.outcomes) < 2 * most // 3:
+            visited += [_places(axes, origin), _descend(trials, axes, origin, 0.12, 2 * most // 3)]
     misses = 0
-    for turn in itertools.count():
+    for turn in itertools.count(1):
         if not trials.outcomes or len(trials.outcomes) >= most or misses == 2:
             break
         before = trials.outcomes[trials.ranked()[0]]
-        _descend(trials, axes, 0.12 * (-0.6) ** (turn % 3), most)
+        _descend(trials, axes, trials.ranked()[0], 0.12 * (-0.6) ** (turn % 3), most)
         after = trials.outcomes[trials.ranked()[0]]
         misses = 0 if after.success and (not before.success or after.nit < before.nit) else misses + 1
+
+
+def _places(axes: Sequence[Axis], values: Values) -> Vector:
+    return np.array([axis.place(value) for axis, value in zip(axes, values, strict=True)])
 
 
 def _values(axes: Sequence[Axis], places: Any) -> Values:
@@ -110,8 +119,8 @@ def _spread(dimension: int, count: int) -> Any:
     return (0.5 + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, dimension + 1))) % 1
 
 
-def _descend(trials: Trials, axes: Sequence[Axis], step: float, most: int) -> None:
-    """One run of the simplex from the best trial."""
+def _descend(trials: Trials, axes: Sequence[Axis], origin: Values, step: float, most: int) -> Vector:
+    """One run of the simplex. Returns where it ends."""
     from scipy.optimize import minimize  # Slow to import, and one parameter does without it.
 
     def growth(places: Any) -> float:
@@ -121,8 +130,8 @@ def _descend(trials: Trials, axes: Sequence[Axis], step: float, most: int) -> No
         outside = float(np.abs(places - np.clip(places, 0, 1)).sum())  # Keeps the simplex from collapsing.
         return min(trials.outcomes[values].growth + outside, _WORST) if values in trials.outcomes else _WORST
 
-    best = np.array([axis.place(value) for axis, value in zip(axes, trials.ranked()[0], strict=True)])
+    best = _places(axes, origin)
     steps = np.where(np.abs(best + step - 0.5) <= 0.5, step, -step)
     simplex = np.vstack([best, best + np.diag(steps)])
     options = {"initial_simplex": simplex, "xatol": 2e-3, "fatol": math.inf, "maxfev": 25 * len(axes)}
-    minimize(growth, best, method="Nelder-Mead", options=options)
+    return np.asarray(minimize(growth, best, method="Nelder-Mead", options=options).x)

@@ -55,7 +55,7 @@ class Trials:
             self.refused.add(values)
             return
         self.outcomes[values] = Outcome.of(result)
-        if result.success:
+        if self.outcomes[values].success:
             self.cap = min(outcome.nit for outcome in self.outcomes.values() if outcome.success)
 
     def ranked(self) -> list[Values]:
@@ -77,5 +77,6 @@ class Outcome:
     def of(cls, result: Result) -> "Outcome":
         first, last = np.log(np.clip(np.nan_to_num(result.history[[0, -1]], nan=1e300), 1e-300, 1e300))
         growth = float(last - first) / result.nit if result.nit else math.inf
-        rank = not result.success, result.nit + result.residual if result.success else growth
-        return cls(result.nit, float(result.history[-1]), result.success, result.status, growth, rank)
+        is_met = result.success or result.status is Status.STOPPED  # A user's own rule may be the goal.
+        rank = not is_met, result.nit + min(result.residual, 0.5) if is_met else growth
+        return cls(result.nit, float(result.history[-1]), is_met, result.status, growth, rank)

@@ -1,5 +1,6 @@
 """Searches for the parameters with which a solver needs the fewest outer steps."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from avex.analysis.tuning import parameters as fields
 from avex.analysis.tuning.search import Axis, search_one, search_several
-from avex.analysis.tuning.solving import solve_problem
+from avex.analysis.tuning.solving import ignores_its_splitting, solve_problem
 from avex.analysis.tuning.trials import Trials, Values
 from avex.auto.method import Auto
 from avex.core.complementarity import checked_problem
 from avex.core.equation import checked_equation
 from avex.core.parameters import check_count, check_real
 from avex.core.result import Interrupted, Result, Status
+from avex.core.stored import Stored
 from avex.errors import InputError
 from avex.linalg.spectrum import typical_gain
 from avex.methods.picard import Picard
@@ -22,20 +24,8 @@ from avex.problems.problem import LCP, Problem
 from avex.solving.solver import Solver
 
 
-class _Stored:
-    """Unpickles through the constructor, so that a field which an older pickle lacks gets its default."""
-
-    __slots__ = ()
-
-    def __getstate__(self: Any) -> dict[str, Any]:
-        return attrs.asdict(self, recurse=False)
-
-    def __setstate__(self: Any, state: dict[str, Any]) -> None:
-        self.__init__(**state)
-
-
 @attrs.frozen(getstate_setstate=False)
-class Trial(_Stored):
+class Trial(Stored):
     """The `values` that `tune` tried, by name, with the outer steps, last relative residual and status.
 
     `value` is that of the first parameter. The status `max_iterations` marks a trial that was abandoned
@@ -51,7 +41,7 @@ class Trial(_Stored):
 
 
 @attrs.frozen(getstate_setstate=False)
-class Tuning(_Stored):
+class Tuning(Stored):
     """What `tune` found.
 
     Attributes:
@@ -83,7 +73,7 @@ def tune(
     parameters: Mapping[str, tuple[float, float] | None] | Iterable[str] | None = None,
     parameter: str | None = None,
     bounds: tuple[float, float] | None = None,
-    max_trials: int = 120,
+    max_trials: int | None = None,
     patience: int = 1,
 ) -> Tuning:
     """Find the values of parameters with which `solver` needs the fewest outer steps.
@@ -94,18 +84,21 @@ def tune(
         parameters: Names, or a dict from names to ranges `(low, high)`. A name is a field of a part, or a
             path such as "splitting.preconditioner.omega". The default is what the parts name as `tunable`,
             and every float of a user's part that names nothing. A range that neither you nor the part
-            gives spans the scale of the matrix, its inverse and 1.
+            gives spans the scale of the matrix, its inverse and 1. A count is searched in whole numbers.
         parameter, bounds: One name, and its range.
-        max_trials: The most trials to run.
+        max_trials: The most trials to run. The default is 120, or 150 a parameter if one of several has no range.
         patience: A trial is abandoned at this many times the steps of the best. More gives a fuller plot.
 
     Ctrl-C raises `Interrupted`, whose `result` is the `Tuning` so far.
     """
     if not isinstance(solver, Solver):
         raise InputError(f"solver must be an avex.Solver, not {solver!r}")
-    check_count("max_trials", max_trials, 3)
+    if max_trials is not None:
+        check_count("max_trials", max_trials, 3)
     check_count("patience", patience, 1)
     problem, solver = _as_problem(A, b, B), as_tuned(solver)
+    if parameters is None and not parameter and ignores_its_splitting(solver, problem):
+        solver = attrs.evolve(solver, splitting=None)
     wanted = _wanted(solver, parameters, parameter, bounds)
     paths = [fields.path_of(solver, name) for name in wanted]
     if len(set(paths)) < len(paths):
@@ -113,7 +106,7 @@ def tune(
     given = [fields.value_at(solver, path) for path in paths]
     declared = fields.declared(solver)
     ranges = [declared.get(p) if r is None else r for p, r in zip(paths, wanted.values(), strict=True)]
-    axes = _axes(problem, ranges, given)
+    axes = _axes(problem, ranges, given, [fields.is_whole(solver, path) for path in paths])
 
     def build(values: Values) -> Any:
         return fields.with_values(solver, dict(zip(paths, values, strict=True)))
@@ -121,7 +114,14 @@ def tune(
     def found() -> Tuning:
         best, names = trials.ranked()[0], list(wanted)
         tried = tuple(
-            Trial(at[0], run.nit, run.residual, run.success, run.status, dict(zip(names, at, strict=True)))
+            Trial(
+                at[0],
+                run.nit,
+                run.residual,
+                run.status == "converged",
+                run.status,
+                dict(zip(names, at, strict=True)),
+            )
             for at, run in sorted(trials.outcomes.items())
         )
         result = solve_problem(build(best), problem, x0)
@@ -130,9 +130,14 @@ def tune(
     trials = Trials(build, lambda candidate: solve_problem(candidate, problem, x0), patience)
     try:
         if len(axes) == 1:
-            search_one(trials, axes[0], given[0], max_trials)
+            search_one(trials, axes[0], given[0], max_trials or 120)
         else:
-            search_several(trials, axes, given, max_trials)
+            search_several(
+                trials,
+                axes,
+                given,
+                max_trials or (150 * len(axes) if any(r is None for r in ranges) else 120),
+            )
     except KeyboardInterrupt:
         if not trials.outcomes:
             raise KeyboardInterrupt from None
@@ -177,11 +182,16 @@ def _wanted(solver: Solver, parameters: Any, parameter: str | None, bounds: Any)
     return {fields.name_of(solver, path): bounds for path in paths}
 
 
-def _axes(problem: Problem | LCP, ranges: list[Any], given: list[Any]) -> list[Axis]:
+def _axes(problem: Problem | LCP, ranges: list[Any], given: list[Any], whole: list[bool]) -> list[Axis]:
     spread = _spread(problem) if any(bounds is None for bounds in ranges) else 1.0
     is_alone, axes = len(ranges) == 1, []
-    for bounds, value in zip(ranges, given, strict=True):
-        if bounds is not None:
+    for bounds, value, is_whole in zip(ranges, given, whole, strict=True):
+        if is_whole:
+            low, high = _checked_bounds((1, max(4 * (value or 0), 20)) if bounds is None else bounds)
+            if math.ceil(low) >= math.floor(high):
+                raise InputError(f"the bounds {bounds!r} must hold at least two whole numbers")
+            axes.append(Axis(math.ceil(low), math.floor(high), "whole"))
+        elif bounds is not None:
             low, high = _checked_bounds(bounds)
             axes.append(Axis(low, high, "log" if low > 0 and (is_alone or high > 50 * low) else "linear"))
         elif isinstance(value, (int, float)) and (value < 0 or (value == 0 and not is_alone)):

@@ -70,7 +70,7 @@ def _steps(problem: Complementarity, run: Run, blocks: _Blocks) -> Steps:
     M, q, weights, lower, upper = problem.M, run.b, problem.weights, problem.lower, problem.upper
     visits, least = collections.Counter[float](), dict[float, float]()
     z, point, last_pattern = run.x, run.point, None
-    roots, free, is_rough = np.sqrt(weights), np.zeros(len(q), bool), False
+    roots, free = np.sqrt(weights), np.zeros(len(q), bool)
     rank = problem.space.offset(1)  # A seed, or two processes that swap patterns would keep their sum.
     while True:
         if run.point is not point:  # A wrapper has moved the iterate. Our own may lie outside the bounds.
@@ -80,9 +80,9 @@ def _steps(problem: Complementarity, run: Run, blocks: _Blocks) -> Steps:
         if last_pattern is None:  # A variable with no force on it is free, so that a load is felt afar.
             is_inside |= (guess == lower) | (guess == upper)
         else:
-            # One that jumps from bound to bound may do so for ever, so it is set free first. Only the
-            # guess that follows a cold start is too rough to be worth that.
-            if not is_rough:
+            # One that jumps from bound to bound may do so for ever, so it is set free first. After a cold
+            # start that would make the blocks large, so it waits until a guess has come back.
+            if not run.cold or any(visits.values()):
                 is_inside |= ((z == lower) & (guess >= upper)) | ((z == upper) & (guess <= lower))
             # A violation that is only rounding error binds no variable.
             if run.point is point and not visits[last_pattern]:
@@ -100,6 +100,5 @@ def _steps(problem: Complementarity, run: Run, blocks: _Blocks) -> Steps:
         # With factors at hand, more solves remove the errors of the proximal term and of weak pivots.
         for _ in range(0 if not count else 1 if problem.splitting else 2 if blocks.is_exact else 3):
             z[index] -= run.solve(blocks.solver(pattern, index), (M @ z + q)[index])
-        is_rough = run.cold and last_pattern is None
         last_pattern, point = pattern, run.evaluate(z)
         yield point

@@ -1,22 +1,35 @@
 """Published methods for absolute value equations, their usual test problems, and a comparison on those."""
 
 from avex_literature.experiment import LiteratureExperiment
-from avex_literature.families import five_point, five_point_lcp, tridiagonal, tridiagonal_lcp
+from avex_literature.families import (
+    five_point,
+    five_point_gave,
+    five_point_lcp,
+    singular_values,
+    tridiagonal,
+    tridiagonal_lcp,
+)
 from avex_literature.fpi import FPI
 from avex_literature.generalized_gauss_seidel import GeneralizedGaussSeidel
 from avex_literature.hss_like import HSSLike
+from avex_literature.newton_based import NGS, NJ, NSOR
 from avex_literature.relaxed_picard import RelaxedPicard
 from avex_literature.smoothing_newton import SmoothingNewton
 
 __all__ = [
     "FPI",
+    "NGS",
+    "NJ",
+    "NSOR",
     "GeneralizedGaussSeidel",
     "HSSLike",
     "LiteratureExperiment",
     "RelaxedPicard",
     "SmoothingNewton",
     "five_point",
+    "five_point_gave",
     "five_point_lcp",
+    "singular_values",
     "tridiagonal",
     "tridiagonal_lcp",
 ]

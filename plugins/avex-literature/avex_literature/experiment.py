@@ -22,6 +22,9 @@ _FOR_EQUATIONS: list[_Rival] = [
     ("Generalized GS", "generalized-gauss-seidel", None, None),
     ("Smoothing Newton", "smoothing-newton", None, None),
     ("Relaxed Picard", "relaxed-picard", None, None),
+    ("NJ", "nj", None, None),
+    ("NGS", "ngs", None, None),
+    ("NSOR", "nsor", None, None),
     ("SOR-like", "sor-like", None, None),
     ("Newton", "newton", None, None),
     ("Picard-AOR", "picard", "aor", _ONE_SWEEP),
@@ -43,8 +46,9 @@ _TEN_SWEEPS_NOTE = "up to 10 sweeps a step, until the inner residual has fallen 
 _LAYOUTS = {
     "equation": (
         "Absolute value equations",
-        "Inner rule: Picard-AOR and generalized Gauss-Seidel (GS) take one sweep a step. Picard-HSS and "
-        f"Picard-SHSS take {_TEN_SWEEPS_NOTE}. The other published methods solve their systems exactly.",
+        "Inner rule: NJ, NGS, NSOR, Picard-AOR and generalized Gauss-Seidel (GS) take one sweep a step. "
+        f"Picard-HSS and Picard-SHSS take {_TEN_SWEEPS_NOTE}. "
+        "The other published methods solve their systems exactly.",
     ),
     "lcp": (
         "Linear complementarity problems",

@@ -36,6 +36,29 @@ def five_point_lcp(m: int = 20, mu: float = 4, symmetric: bool = True) -> avex.L
     return _lcp(M, f"five-point-lcp {_settings(m, mu, symmetric)}")
 
 
+def five_point_gave(m: int = 20, mu: float = 4, symmetric: bool = True) -> avex.Problem:
+    """A = M + I and B = I - M, with the M of `five-point`. Its one solution is (-0.5, -1, -0.5, ...)."""
+    M, eye = _five_point(m, mu, symmetric), sp.eye_array(m * m, format="csr")
+    if mu < 0:
+        raise avex.InputError(f"mu must not be negative, so that there is one solution, not {mu}")
+    x, name = np.resize([-0.5, -1.0], m * m), f"five-point-gave {_settings(m, mu, symmetric)}"
+    return avex.Problem(M + eye, 2 * (M @ x), eye - M, name=name, solution=x)
+
+
+def singular_values(n: int = 100, seed: int = 0, smin: float = 1.5, smax: float = 15) -> avex.Problem:
+    """A random dense A with singular values spaced geometrically. If `smin` > 1, there is one solution."""
+    check_size("n", n, MAX_SIDE)
+    for name, value in (("smin", smin), ("smax", smax)):
+        check_real(name, value)
+    if not 0 < smin <= smax:
+        raise avex.InputError(f"smin must be positive and at most smax, but they are {smin} and {smax}")
+    if isinstance(seed, bool) or not isinstance(seed, (int, np.integer)) or seed < 0:
+        raise avex.InputError(f"seed must be a whole number of at least 0, not {seed!r}")
+    left, right = np.linalg.qr(np.random.default_rng(seed).standard_normal((2, n, n)))[0]
+    A = left * np.geomspace(smin, smax, n) @ right.T
+    return _equation(A, f"singular-values n={n}, seed={seed}, smin={smin:g}, smax={smax:g}")
+
+
 def _settings(m: int, mu: float, symmetric: bool) -> str:
     return f"m={m}, mu={mu:g}" + ("" if symmetric else ", symmetric=False")
 

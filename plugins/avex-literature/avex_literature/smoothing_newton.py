@@ -1,8 +1,9 @@
-"""The smoothing Newton method of Caccetta, Qu and Zhou (2011): Newton on the pair z = (e, x), for
+"""The smoothing Newton method of Qi, Sun and Zhou (2000): Newton on the pair z = (e, x), for
 
 F(z) = (e, Ax + B sqrt(x^2 + e^2) - b) = 0,    from e = epsilon.
 
-The source has B = -I. Here e falls by the rule of Qi, Sun and Zhou (2000). A step solves
+They state it for complementarity problems. Caccetta, Qu and Zhou (2011) smooth |x| in this way too, but
+lower e by another rule, so this is not their method. A step solves
 
 F'(z) d = -F(z) + (gamma epsilon min(1, ||F(z)||^2), 0),
 
@@ -35,8 +36,8 @@ class SmoothingNewton(avex.OuterMethod):
         sigma: The share of the predicted decrease that a step must reach.
     """
 
-    epsilon: float = attrs.field(default=0.1, validator=positive())
-    gamma: float = attrs.field(default=0.2, validator=positive(below=1))
+    epsilon: float = attrs.field(default=0.01, validator=positive())
+    gamma: float = attrs.field(default=0.001, validator=positive(below=1))
     delta: float = attrs.field(default=0.5, validator=positive(below=1))
     sigma: float = attrs.field(default=1e-4, validator=positive(below=0.5))
 

@@ -38,13 +38,13 @@ def report():
 
 def test_every_method_solves_every_problem(report):
     assert [(run.solver, run.message) for run in report.measurements if not run.success] == []
-    assert [len(table.rows) for table in report.tables] == [3 * 11, 3 * 7]
+    assert [len(table.rows) for table in report.tables] == [3 * 14, 3 * 7]
 
 
 def test_every_method_with_parameters_shows_them_tuned(report):
     rows = [row for table in report.tables for row in table.rows]
     assert {row[1] for row in rows if not row[2]} == {"Generalized GS", "Newton", "MJ", "MGS", "avex default"}
-    assert {row[1] for row in rows if row[2].count("=") == 2} == {"Picard-AOR", "MAOR"}
+    assert {row[1] for row in rows if row[2].count("=") == 2} == {"Picard-AOR", "MAOR", "NSOR"}
 
 
 def test_the_inner_rule_is_the_one_that_the_notes_state(report):

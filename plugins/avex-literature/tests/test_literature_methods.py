@@ -1,6 +1,7 @@
 """Each method against a plain loop, written from its formula with dense NumPy."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
@@ -62,7 +63,17 @@ def relaxed_picard(A, B, b, x, gamma):
         yield x
 
 
+def newton_based(A, B, b, x, shift, omega=1.0, lower=1.0):
+    M = np.diag(A.diagonal()) / omega + lower * np.tril(A, -1)
+    while True:
+        x = solve(shift * EYE + M, (shift * EYE + M - A) @ x - B @ abs(x) + b)
+        yield x
+
+
 LOOPS = {
+    "nj": (partial(newton_based, lower=0.0), {"shift": 1.5}),
+    "ngs": (newton_based, {"shift": 1.5}),
+    "nsor": (newton_based, {"shift": 1.5, "omega": 1.3}),
     "fpi": (fpi, {"omega": 0.7}),
     "hss-like": (hss_like, {"alpha": 3.0}),
     "generalized-gauss-seidel": (generalized_gauss_seidel, {}),
@@ -138,8 +149,23 @@ def test_smoothing_newton_ends_where_there_is_no_solution():
 
 @pytest.mark.parametrize(
     "spec",
-    ["fpi:omega=0", "hss-like:alpha=-1", "relaxed-picard:gamma=big", "smoothing-newton:epsilon=5"],
+    ["fpi:omega=0", "hss-like:alpha=-1", "relaxed-picard:gamma=big", "smoothing-newton:epsilon=5000"],
 )
 def test_a_bad_parameter_is_named(spec):
     with pytest.raises(avex.InputError, match=spec.partition(":")[2].partition("=")[0] + " must be"):
         avex.create("methods", spec)
+
+
+def test_smoothing_newton_takes_few_steps_where_each_orthant_has_a_solution():
+    problem = avex.create("problems", "many-solutions", n=200)
+    assert avex.solve(problem.A, problem.b, method="smoothing-newton").nit <= 4
+
+
+@pytest.mark.parametrize(
+    "spec", ["five-point-gave:m=6,symmetric=False", "singular-values:n=30,smin=1.1,smax=7"]
+)
+def test_the_well_posed_families(spec):
+    problem = avex.create("problems", spec)
+    assert_allclose(avex.solve(problem.A, problem.b, problem.B).x, problem.solution, atol=1e-6)
+    if problem.B is None:
+        assert_allclose(np.linalg.svd(problem.A)[1][[0, -1]], [7, 1.1])
