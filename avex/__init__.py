@@ -77,13 +77,14 @@ if TYPE_CHECKING:
     from avex.analysis.tuning.tune import Trial, Tuning, tune
     from avex.analysis.verification.verify import Enclosure, verify, verify_lcp
     from avex.io.reading import read
+    from avex.piecewise.solve import piecewise_to_gave, solve_piecewise
     from avex.study.compare import compare
     from avex.study.experiment import Case, Experiment, run_experiment
     from avex.study.plots import plot_histories, plot_profile, plot_tuning
     from avex.study.report import Measurement, Report
     from avex.study.table import Table
 else:
-    # Solving needs none of these, so they are imported on first use.
+    # `solve` needs none of these, so they are imported on first use.
     _LAZY = {
         "analysis.diagnosis.diagnose": ["Diagnosis", "diagnose"],
         "analysis.sensitivity": ["Sensitivity", "sensitivity", "sensitivity_lcp"],
@@ -91,6 +92,7 @@ else:
         "analysis.solve_all": ["AllSolutions", "solve_all"],
         "analysis.tuning.tune": ["Trial", "Tuning", "tune"],
         "io.reading": ["read"],
+        "piecewise.solve": ["piecewise_to_gave", "solve_piecewise"],
         "study.compare": ["compare"],
         "study.experiment": ["Case", "Experiment", "run_experiment"],
         "study.plots": ["plot_histories", "plot_profile", "plot_tuning"],
@@ -205,6 +207,7 @@ __all__ = [
     "create",
     "diagnose",
     "lcp_to_gave",
+    "piecewise_to_gave",
     "plan",
     "plan_lcp",
     "plot_histories",
@@ -222,6 +225,7 @@ __all__ = [
     "solve_batch",
     "solve_lcp",
     "solve_lcp_batch",
+    "solve_piecewise",
     "traits_of",
     "tune",
     "verify",

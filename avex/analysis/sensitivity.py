@@ -108,7 +108,7 @@ def sensitivity(A: Any, x: Any, B: Any = None, *, rtol: float = 1e-8) -> Sensiti
     Raises:
         SingularError: The Jacobian `A + B diag(sign x)` is singular, so there is no derivative.
     """
-    equation = checked_equation(A, B)
+    equation = checked_equation(A, B, needs_square="sensitivity")
     x = as_vector(equation._labels.by_column(x), "x", equation.A)
     _check(equation, "sensitivity", rtol, x)
     bends = np.ravel(abs(equation.B_matrix()).sum(axis=0))

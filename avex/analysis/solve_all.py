@@ -46,7 +46,7 @@ def solve_all(A: Any, b: Any, B: Any = None, *, time_limit: float | None = None)
 
     The time doubles with each unknown. After `time_limit` seconds the list so far is returned.
     """
-    equation = checked_equation(A, B)
+    equation = checked_equation(A, B, needs_square="solve_all")
     if equation.kinds["distributed"]:
         raise UnsupportedError("solve_all cannot run on a distributed matrix")
     if equation.size > MAX_SIZE:

@@ -1,5 +1,6 @@
 """The kinds of equation, and what the default tries on each. docs/default.md has the same table."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -54,6 +55,14 @@ def _a_front_crossing(t: Traits) -> Budget:
     return Budget(200 + 6 * t.steps_per_factorization, is_steady=False)
 
 
+def rectangular(t: Traits) -> Iterator[Stage]:
+    fits = t.uses_default_splitting and math.prod(t.problem.A.shape) <= 4e6
+    reflections = Dense(DouglasRachford()) if fits and not t.is_dense else DouglasRachford()
+    for method, budget in ((LevenbergMarquardt(), _BEFORE_NEWTON), (reflections, None)):
+        reason = "least squares need no square matrix" if budget else _LOCAL_FAILED
+        yield Stage(method if t.is_evenly_scaled else Equilibrated(method), give_up=budget, reason=reason)
+
+
 def with_a_splitting(t: Traits) -> Iterator[Stage]:
     yield Stage(Picard(), reason="a splitting was given")
 
@@ -89,6 +98,8 @@ def large_dense(t: Traits) -> Iterator[Stage]:
 
 def last_resort(t: Traits, tried: list[Any]) -> Iterator[Stage]:
     """Each comment names what is lost, or takes at least half as long again, without the stage."""
+    if t.kinds.get("rectangular"):
+        return
     # Most matrices from applications.
     mixing = Anderson(Picard(t.first_shift))
     yield Stage(mixing, t.solver, give_up=_a_few_factorizations(t), reason=_ONE_SET_UP)
@@ -116,6 +127,7 @@ def last_resort(t: Traits, tried: list[Any]) -> Iterator[Stage]:
 
 
 KINDS = (
+    Kind("rectangular", lambda t: t.kinds.get("rectangular"), rectangular),
     Kind("with a splitting", lambda t: t.has_own_splitting, with_a_splitting),
     Kind("tiny", lambda t: t.is_tiny, tiny),
     Kind("conservation law", lambda t: t.has_dominant_jacobians, conservation_law),

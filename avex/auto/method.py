@@ -30,6 +30,7 @@ class Auto(OuterMethod):
 
     solves: ClassVar[tuple[str, ...]] = tuple(_TABLES)
     ends_by_itself: ClassVar[bool] = True
+    rectangular: ClassVar[bool] = True
 
     def prepare(self, equation: ProblemBase) -> Iteration:
         traits = _TRAITS[equation.kind](equation, self)

@@ -24,7 +24,7 @@ class Traits:
         self.is_stored = not (self.kinds["operator"] or self.kinds["distributed"])
         self.uses_default_splitting = problem.splitting is None
         readable = self.is_stored or not (self.kinds["distributed"] or isinstance(problem, Equation))
-        if self.size <= TINY and self.uses_default_splitting and readable:
+        if max(problem.matrix.shape) <= TINY and self.uses_default_splitting and readable:
             problem = problem.dense()
             self.is_stored, self.kinds = True, problem.kinds
         self.problem = problem

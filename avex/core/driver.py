@@ -186,7 +186,7 @@ def _result(
         status = Status.STOPPED
     elif status in (Status.STALLED, Status.SINGULAR) and judge.is_at_floor(run.best):
         status, cause = Status.STALLED, Floor.CAUSE
-    x, w = final.x, None if problem.kind == "equation" else final.w
+    x, w = final.x, final.w if problem.kind == "complementarity" else None
     if problem.space is not SERIAL:
         x, w = problem.export(x), w if w is None else problem.export(w)
     scales = judge.b_norm, judge.reference, judge.stated

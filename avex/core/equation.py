@@ -8,12 +8,13 @@ import attrs
 import numpy as np
 
 from avex._caching import cached_property
-from avex.core.inputs import as_coefficient, as_matrix, spread_remainder
+from avex.core.inputs import as_coefficient, as_matrix, remainder_of, spread_remainder
 from avex.core.judge import Judge, Measured, Point
 from avex.core.labels import NO_LABELS, Labels
 from avex.core.problem import ProblemBase
 from avex.core.splitting import InnerSplitting
 from avex.core.stopping import RuleLike
+from avex.errors import UnsupportedError
 from avex.linalg import compiled, matrices
 from avex.linalg.accurate import (
     MODULUS_ERROR,
@@ -24,7 +25,7 @@ from avex.linalg.accurate import (
     modulus_parts,
     remainder_sum,
 )
-from avex.linalg.backend import EPS, DistributedMatrix, Matrix, Vector
+from avex.linalg.backend import EPS, SERIAL, DistributedMatrix, Matrix, Vector
 from avex.linalg.moduli import Moduli
 from avex.linalg.residual import fused_residual, plain_residual
 from avex.linalg.rounding import enclosures
@@ -75,7 +76,7 @@ class Equation(ProblemBase):
             "complex": is_complex(self),
             "operator": matrices.is_operator(self.A) or matrices.is_operator(self.B),
             "distributed": isinstance(self.A, DistributedMatrix),
-        }
+        } | ({} if self.A.shape[0] == self.A.shape[1] else {"rectangular": True})
 
     def apply(self, x: Vector) -> Vector:
         """`Ax + B|x|`, as a new array."""
@@ -132,13 +133,24 @@ class Equation(ProblemBase):
 
 
 def checked_equation(
-    A: Any, B: Any, splitting: InnerSplitting | None = None, inner_stop: RuleLike | None = None
+    A: Any,
+    B: Any,
+    splitting: InnerSplitting | None = None,
+    inner_stop: RuleLike | None = None,
+    *,
+    needs_square: str = "",
 ) -> Equation:
+    """`needs_square` names a caller that cannot take a rectangular A."""
     labels = Labels.of(A, B)
     A, B = labels.square(A), labels.square(B)
-    matrix, matrix_norm = as_matrix(A, "A")
+    matrix, matrix_norm = as_matrix(A, "A", square=False)
+    is_square = matrix.shape[0] == matrix.shape[1]
+    if needs_square and not is_square:
+        raise UnsupportedError(f"{needs_square} needs a square matrix, but A has shape {matrix.shape}")
     coefficient, coefficient_norm = as_coefficient(B, "B", matrix)
-    remainders = spread_remainder(A, matrix.shape[0], 2), spread_remainder(B, matrix.shape[0], 2)
+    remainders = tuple(
+        spread_remainder(M, matrix.shape[0], 2) if is_square else remainder_of(M, True) for M in (A, B)
+    )
     magnitude = matrix_norm + coefficient_norm
     return Equation(
         matrix, coefficient, splitting, inner_stop, magnitude, remainders=remainders, labels=labels
@@ -167,7 +179,7 @@ class _EquationJudge(Judge):
         # Zero solves b = 0, and no relative tolerance helps there.
         if guess is not None and self.reference > 0 and (given := self.point(guess)).norm < math.inf:
             return given
-        zero = np.zeros(self.b.shape, self.b.dtype)
+        zero = np.zeros(self._equation.size if self._space is SERIAL else len(self.b), self.b.dtype)
         return self._point(Measured(zero, self.b, self.b, self.reference, self.reference))
 
     def _measure(self, x: Vector) -> Measured:
@@ -192,7 +204,7 @@ def _missing(equation: Equation, x: Vector, b_remainder: Remainder | None) -> Ve
     of_A, of_B = equation.remainders
     if not (of_A or of_B or b_remainder):
         return None
-    return remainder_sum([(b_remainder or {}, np.ones(len(x))), (of_A, -x), (of_B, -np.abs(x))])
+    return remainder_sum([(b_remainder or {}, np.ones(equation.A.shape[0])), (of_A, -x), (of_B, -np.abs(x))])
 
 
 def accurate_residual(

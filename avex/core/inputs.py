@@ -67,7 +67,7 @@ def as_array(value: Any, name: str) -> Vector:
         return array.astype(complex if array.dtype.kind == "c" else float)
 
 
-def remainder_of(value: Any) -> Remainder:
+def remainder_of(value: Any, is_rectangle: bool = False) -> Remainder:
     """What `as_array` rounds away from real data that has passed its checks, by index.
 
     Only fractions, decimals, long doubles and integers above 2^53 lose anything. A vector's index is `(i,)`.
@@ -100,7 +100,8 @@ def remainder_of(value: Any) -> Remainder:
                 lost := Fraction(*exact.as_integer_ratio()) - Fraction(float(exact))
             ):
                 place = np.unravel_index(at, shape) if places is None else [axis[at] for axis in places]
-                index = tuple(map(int, place)) if len(shape) == 2 and 1 not in shape else (int(sum(place)),)
+                is_matrix = len(shape) == 2 and (is_rectangle or 1 not in shape)
+                index = tuple(map(int, place)) if is_matrix else (int(sum(place)),)
                 remainder[index] = remainder.get(index, 0) + lost
     return remainder
 
@@ -202,8 +203,8 @@ def check_finite(values: Any, name: str, offset: int = 0) -> float:
     raise InputError(f"{name} must be finite, but has {cause}{where}")
 
 
-def as_matrix(value: Any, name: str) -> tuple[Matrix, float]:
-    """A square matrix in one of the kinds that parts receive, and its Frobenius norm, or an estimate."""
+def as_matrix(value: Any, name: str, *, square: bool = True) -> tuple[Matrix, float]:
+    """A matrix in one of the kinds that parts receive, and its Frobenius norm, or an estimate."""
     value = _from_tensor(value, name)
     if isinstance(value, LinearOperator) or sp.issparse(value):
         matrix = value
@@ -212,9 +213,9 @@ def as_matrix(value: Any, name: str) -> tuple[Matrix, float]:
     else:
         matrix = as_array(value, name)
         matrix = matrix.reshape(1, 1) if matrix.size == 1 and matrix.ndim < 2 else matrix
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"{name} must be a square matrix, but has shape {matrix.shape}")
-    if matrix.shape[0] == 0:
+    if len(matrix.shape) != 2 or (square and matrix.shape[0] != matrix.shape[1]):
+        raise InputError(f"{name} must be a {'square ' * square}matrix, but has shape {matrix.shape}")
+    if 0 in matrix.shape:
         raise InputError(f"{name} is empty: it has shape {matrix.shape}")
     if isinstance(matrix, LinearOperator):
         return _as_operator(matrix, name)
@@ -231,14 +232,14 @@ def is_plain(value: Any, shape: tuple[int, ...] | None) -> bool:
     return bool(is_double and value.shape == shape and np.vdot(value, value) < math.inf)
 
 
-def as_vector(value: Any, name: str, matrix: Matrix, *, finite: bool = True) -> Vector:
-    """One entry for each row of `matrix`, from a list, a row, a column or a sparse vector."""
+def as_vector(value: Any, name: str, matrix: Matrix, *, finite: bool = True, axis: int = 0) -> Vector:
+    """One entry for each row (or column) of `matrix`, from a list, a row, a column or a sparse vector."""
     if isinstance(matrix, DistributedMatrix):
         local = matrix.space.together(partial(matrix.to_local, value, name))
         if finite and not matrix.space.all(SERIAL.norm(local) < math.inf):
             matrix.space.together(partial(check_finite, local, name, matrix.space.offset(len(local))))
         return local
-    size = matrix.shape[0]
+    size = matrix.shape[axis]
     array = value if sp.issparse(value) else as_array(value, name)
     if array.shape not in ((size,), (size, 1), (1, size)) and (array.shape != () or size != 1):
         raise InputError(f"{name} must be a vector of length {size}, but has shape {array.shape}")
@@ -257,6 +258,8 @@ def as_coefficient(value: Any, name: str, matrix: Matrix) -> tuple[Any, float]:
         check_agreement(matrix.space, value is None, is_number, matrix.is_matrix(value))
         if is_number:
             matrix.space.together(lambda: check_not_complex(as_array(value, name), name))
+    if matrix.shape[0] != matrix.shape[1]:
+        return _as_rectangle(value, name, matrix.shape)
     if value is None:
         return np.array(-1.0), 1.0
     value = _from_tensor(value, name)
@@ -282,6 +285,16 @@ def as_coefficient(value: Any, name: str, matrix: Matrix) -> tuple[Any, float]:
     elif _is_diagonal(coefficient):
         return np.array(coefficient.diagonal()), norm
     return coefficient, norm
+
+
+def _as_rectangle(value: Any, name: str, shape: tuple[int, int]) -> tuple[Matrix, float]:
+    value = _from_tensor(value, name)
+    is_given = isinstance(value, LinearOperator) or sp.issparse(value)
+    if value is None or (value if is_given else as_array(value, name)).shape != shape:
+        raise InputError(
+            f"A must be a square matrix unless {name} is a matrix of the same shape, which is {shape}"
+        )
+    return as_matrix(value, name, square=False)
 
 
 def _is_diagonal(matrix: Matrix) -> bool:

@@ -37,12 +37,12 @@ class ProblemBase(ABC):
     @property
     @abstractmethod
     def kinds(self) -> dict[str, bool]:
-        """Whether the data is "complex", has an "operator", and is "distributed"."""
+        """Whether the data is "complex", has an "operator" and is "distributed"; "rectangular" if so."""
 
     @property
     def size(self) -> int:
         """The number of unknowns."""
-        return int(self.matrix.shape[0])
+        return int(self.matrix.shape[1])
 
     @cached_property
     def space(self) -> Space:
@@ -77,7 +77,8 @@ class ProblemBase(ABC):
 
     @cached_property
     def _plain_shape(self) -> tuple[int, ...] | None:
-        return (self.size,) if self.space is SERIAL and self._labels is NO_LABELS else None
+        is_usual = self.space is SERIAL and self._labels is NO_LABELS and self.matrix.shape[0] == self.size
+        return (self.size,) if is_usual else None
 
     def checked_vectors(self, b: Any, x0: Any) -> tuple[Vector, Remainder, Vector | None]:
         """A user's right side, what rounding took from it, and a user's start."""
@@ -91,7 +92,7 @@ class ProblemBase(ABC):
             b, x0 = labels.by_row(b), labels.by_column(x0)
         right_side, start = (
             as_vector(b, b_name, matrix),
-            None if x0 is None else as_vector(x0, x0_name, matrix),
+            None if x0 is None else as_vector(x0, x0_name, matrix, axis=1),
         )
         return right_side, remainder_of(b) if space is SERIAL else {}, start
 

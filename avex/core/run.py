@@ -63,9 +63,9 @@ class Run:
         """Compute the residual of a trial point. Yield the `Point`, and the driver need not repeat that."""
         if isinstance(x, Point):
             return x
-        if getattr(x, "shape", None) != self.b.shape:
+        if getattr(x, "shape", None) != self.point.x.shape:
             name = without_splitting(self.ledger.method)
-            raise InputError(f"a step of {name} must yield an array of shape {self.b.shape}")
+            raise InputError(f"a step of {name} must yield an array of shape {self.point.x.shape}")
         return self._judge.point(x)
 
     def move_to(self, x: "Vector | Point") -> None:

@@ -20,6 +20,7 @@ class PartTraits(NamedTuple):
         linear: A sweep of this splitting is a linear map.
         solves: What this method's `prepare` takes, out of "equation" and "complementarity".
         ends_by_itself: This method gives up in bounded time, and needs no default cap.
+        rectangular: This method also takes an equation whose matrices are not square.
     """
 
     unsupported: tuple[str, ...] = ()
@@ -29,6 +30,7 @@ class PartTraits(NamedTuple):
     linear: bool = True
     solves: tuple[str, ...] = ("equation",)
     ends_by_itself: bool = False
+    rectangular: bool = False
 
 
 def traits_of(part: object) -> PartTraits:
@@ -53,13 +55,16 @@ _KINDS = {
 
 
 def refused_kind(part: object, kinds: Mapping[str, bool]) -> str | None:
+    if kinds.get("rectangular") and not traits_of(part).rectangular:
+        return "rectangular"
     return next(filter(kinds.get, traits_of(part).unsupported), None) if any(kinds.values()) else None
 
 
 def check_support(part: object, **kinds: bool) -> None:
     """Refuse a problem of a kind that the part lists as `unsupported`."""
     if kind := refused_kind(part, kinds):
-        raise UnsupportedError(f"{describe(part)} cannot run on {_KINDS[kind]}")
+        cause = f"cannot run on {_KINDS[kind]}" if kind in _KINDS else "needs a square matrix"
+        raise UnsupportedError(f"{describe(part)} {cause}")
 
 
 def tunable_ranges(part: object) -> dict[str, tuple[float, float] | None]:

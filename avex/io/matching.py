@@ -74,6 +74,10 @@ def _frame(reading: Reading, *, is_main: bool) -> Any:
         return reading.values
     # Equation i belongs to unknown i, so one set of labels serves both sides of the matrix.
     missing = known if is_main else [f"\0{i}" for i in range(len(known))]
+    if len(axes) == 2 and reading.values.shape[0] != reading.values.shape[1]:
+        axes = [
+            axis or [f"\0{i}" for i in range(n)] for axis, n in zip(axes, reading.values.shape, strict=True)
+        ]
     return _Frame(reading.values, [axis or missing for axis in axes])
 
 

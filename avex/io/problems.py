@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 import scipy.sparse as sp
 
 from avex.errors import InputError
@@ -58,6 +59,8 @@ def _readings(places: Mapping[str, tuple[Source, str]], files: Mapping[str, str]
         matrix = source.load(name, lambda reading: _is_square(reading.values.shape))
         shape = matrix.values.shape
     if not _is_square(shape) and math.prod(shape) != 1:
+        if rectangle := _rectangle(places, shape, matrix):
+            return rectangle
         raise InputError(f"{main} must be square, but {files[main]} {_has(shape)}{_why_not_square(shape)}")
     size, readings = max(shape, default=1), {}
 
@@ -75,6 +78,33 @@ def _readings(places: Mapping[str, tuple[Source, str]], files: Mapping[str, str]
         check(role, reading.values.shape)
         readings[role] = reading
     return {main: matrix or source.load(name), **readings}
+
+
+def _rectangle(
+    places: Mapping[str, tuple[Source, str]], shape: Shape, A: Reading | None
+) -> dict[str, Reading] | None:
+    """The parts of a rectangular equation, if B has the shape of A and the other parts fit them."""
+    if "B" not in places or len(shape) != 2:
+        return None
+    shapes = {"A": [shape], "B": [shape]} | {
+        role: [(size,), (size, 1), (1, size)] for role, size in zip(("b", "x0"), shape, strict=True)
+    }
+    if any(source.shape(name) not in (None, *shapes[role]) for role, (source, name) in places.items()):
+        return None
+    readings = {}
+    for role, (source, name) in places.items():
+        fits = partial(lambda wanted, reading: reading.values.shape in wanted, shapes[role])
+        readings[role] = reading = (role == "A" and A) or source.load(name, fits)
+        if not fits(reading):
+            return None
+    # An index or a header of numbers stands in both matrices alike.
+    pair = [readings[role].values for role in "AB"]
+    for sides in (pair, [matrix.T for matrix in pair]) if not any(map(sp.issparse, pair)) else ():
+        first, second = (side[:, 0] for side in sides)
+        is_index = np.array_equal(first, second) and np.array_equal(first, first.real.round())
+        if is_index and len(set(first)) == len(first) > 1:
+            return None
+    return readings
 
 
 def _is_square(shape: Shape) -> bool:
@@ -106,7 +136,9 @@ def _why_not_square(shape: Shape) -> str:
         return "; a column may be an index or the right side, or a row may be missing"
     if len(shape) == 2 and shape[0] == shape[1] + 1:
         return "; its first row may be a header of numbers, or a column may be missing"
-    return "; as triplets, its first two columns must be whole numbers" if shape[1:] == (3,) else ""
+    if shape[1:] == (3,):
+        return "; as triplets, its first two columns must be whole numbers"
+    return "; a rectangular equation needs a B of the same shape, and neither may hold an index"
 
 
 def _why_not_fitting(shape: Shape, size: int) -> str:

@@ -134,11 +134,12 @@ def sparse_lu(matrix: Matrix) -> Any:
     require_time_to_factor(columns)
     try:
         sums = np.add.reduceat(np.abs(columns.data), columns.indptr[:-1])
+        # Past a pivot of zero, relaxed supernodes make SuperLU call BLAS with bad sizes.
         if not has_strong_diagonal(columns):
-            return splu(columns)
+            return splu(columns, relax=1)
         if len(sums) < _TRIAL_FROM or np.all(2.001 * np.abs(columns.diagonal()) >= sums):
             return diagonal_pivots(columns, 0.01)
-        return _trial_factors(columns) or splu(columns)
+        return _trial_factors(columns) or splu(columns, relax=1)
     except RuntimeError as error:
         raise superlu_failure(error, SINGULAR) from error
 
@@ -162,9 +163,14 @@ def _trial_factors(columns: Matrix) -> Any:
         factors = diagonal_pivots(nudged, 0.0)
     except RuntimeError:
         return None
-    x = factors.solve(probe)
-    error = np.abs(columns @ x - probe).max()
-    return factors if error <= 1e-11 * np.abs(columns.data).max() * np.abs(x).max() < np.inf else None
+    return factors if is_accurate(factors.solve, columns) else None
+
+
+def is_accurate(solve: Sweep, matrix: Matrix) -> bool:
+    """Whether factors without row exchanges have kept their digits, as one random solve shows."""
+    x = solve(probe := np.random.default_rng(0).uniform(-1, 1, matrix.shape[0]).astype(matrix.dtype))
+    error = np.abs(matrix @ x - probe).max()
+    return bool(error <= 1e-11 * np.abs(matrix.data).max() * np.abs(x).max() < np.inf)
 
 
 def factor_by_structure(matrix: Matrix) -> Sweep:

@@ -16,7 +16,8 @@ from avex._caching import cached_property
 from avex.errors import is_installed
 from avex.linalg import cholmod
 from avex.linalg.backend import EPS, Matrix, Sweep, Vector
-from avex.linalg.factor import diagonal_pivots, factor, require_time_to_factor
+from avex.linalg.band_factor import band_solver
+from avex.linalg.factor import diagonal_pivots, factor, is_accurate, require_time_to_factor
 from avex.linalg.matrices import plus_diagonal, principal_block
 
 # SuperLU exchanges rows only where a pivot has all but vanished.
@@ -66,6 +67,17 @@ class Factorizer:
             return np.asarray(solve(whole)[free])
 
         return solve_block
+
+    def alike(self, matrix: Matrix) -> Sweep:
+        """The solve with another symmetric CSR array, which has no entry outside this one's pattern."""
+        if solve := band_solver(matrix):
+            return solve
+        if not cholmod.suits(matrix) and isinstance(pattern := self._pattern, _QDLDL):
+            with suppress(RuntimeError):  # A pivot was zero.
+                solve = pattern.factor(matrix[pattern.rows, pattern.columns], np.zeros(matrix.shape[0]))
+                if is_accurate(solve, matrix):
+                    return solve
+        return factor(matrix, cholesky=self._cholesky)
 
     @cached_property
     def _pattern(self) -> "_Pattern":

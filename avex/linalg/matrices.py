@@ -95,7 +95,7 @@ def scaled(matrix: Matrix, rows: Any = 1.0, columns: Any = 1.0) -> Matrix:
     if isinstance(matrix, DistributedMatrix):
         return matrix.scaled(rows, columns)
     if is_operator(matrix):
-        left, right = (aslinearoperator(diagonal_matrix(side, matrix.shape[0])) for side in (rows, columns))
+        left, right = map(aslinearoperator, map(diagonal_matrix, (rows, columns), matrix.shape))
         return left @ matrix @ right
     data = matrix.data * (np.repeat(rows, np.diff(matrix.indptr)) if np.ndim(rows) else rows)
     data = data * (columns[matrix.indices] if np.ndim(columns) else columns)

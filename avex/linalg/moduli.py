@@ -45,7 +45,7 @@ class Moduli:
 
     def at_least(self, sizes: Vector, wanted: Vector) -> Vector:
         """The product, except that a row may stop adding terms once it has reached `wanted`."""
-        if self._size <= 100:
+        if self._size <= 100 or len(sizes) != len(wanted):
             return self @ sizes
         product = self.diagonal * sizes
         if self._space.all(reached := product >= wanted):
@@ -72,34 +72,35 @@ class Moduli:
         """
         overall = self._space.max(float(sizes.max(initial=0.0)))
         if not self._is_stored:
-            units = np.ones(self._size) if self._units is None else self._units
+            units = np.ones(len(sizes)) if self._units is None else self._units
             converted = self._space.max(float((units * sizes).max(initial=0.0))) / units
             return np.asarray(np.minimum(overall, _DOUBT * converted))
         row_groups, groups, units = self._structure
         if self.is_uniform or (not groups.any() and units.max() <= _DOUBT * units.min()):
             self.is_uniform = True
-            return np.full(self._size, overall)
-        given, converted = (maxima(groups, v, 2 * self._size)[groups] for v in (sizes, units * sizes))
-        is_loaded = np.bincount(row_groups[loaded], minlength=2 * self._size)[groups] > 0
+            return np.full(len(sizes), overall)
+        count = len(row_groups) + len(groups)
+        given, converted = (maxima(groups, v, count)[groups] for v in (sizes, units * sizes))
+        is_loaded = np.bincount(row_groups[loaded], minlength=count)[groups] > 0
         return np.where(is_loaded, np.minimum(given, _DOUBT * converted / units), overall)
 
     @cached_property
     def _structure(self) -> tuple[Vector, Vector, Vector]:
         """The group of each row, the group of each variable, and the size of each column."""
-        size = self._size
+        size, width = self._parts[0].shape
         moduli: Matrix = sum(
             abs(sp.csr_array(part)) if part.ndim == 2 else sp.diags_array(np.abs(part) * np.ones(size))
             for part in self._parts
         )
         moduli = sp.csr_array(moduli)
         moduli.eliminate_zeros()
-        starts = np.append(moduli.indptr, np.full(size, moduli.nnz, moduli.indptr.dtype))
-        graph = sp.csr_array((moduli.data, moduli.indices + size, starts), shape=(2 * size, 2 * size))
+        starts = np.append(moduli.indptr, np.full(width, moduli.nnz, moduli.indptr.dtype))
+        graph = sp.csr_array((moduli.data, moduli.indices + size, starts), shape=(size + width,) * 2)
         groups = connected_components(graph, directed=False)[1]
         entries = moduli.data * np.repeat(equilibrate(moduli)[0], np.diff(moduli.indptr))
         # A penalty on the diagonal says nothing of its variable's unit, so the second largest entry counts.
-        first = maxima(moduli.indices, entries, size)
-        second = maxima(moduli.indices, entries * (entries < first[moduli.indices]), size)
+        first = maxima(moduli.indices, entries, width)
+        second = maxima(moduli.indices, entries * (entries < first[moduli.indices]), width)
         return groups[:size], groups[size:], np.where(second > 0, second, np.where(first > 0, first, 1.0))
 
 

@@ -61,15 +61,23 @@ class DouglasRachford(OuterMethod):
 
     unsupported: ClassVar[tuple[str, ...]] = ("distributed",)
     ends_by_itself: ClassVar[bool] = True
+    rectangular: ClassVar[bool] = True
 
     def prepare(self, equation: Equation) -> Iteration:
         size = equation.size
+        freedom = size
         if isinstance(equation.A, np.ndarray) and equation.splitting is None and not is_operator(equation.B):
-            projector, block, entries = _dense_projector(equation), max(25, size // 2), 4 * size**2
+            (projector, freedom), block, entries = (
+                _dense_projector(equation),
+                max(25, size // 2),
+                4 * equation.A.size,
+            )
         else:
             stored = equation.A.nnz if sp.issparse(equation.A) else 10 * size
             projector, block, entries = _gram_projector(equation), 50, 100 * stored + 3 * _CALL_OVERHEAD
-        if self.restarts is None:
+        if not freedom:  # The affine set is one point, so more steps would only repeat the first.
+            total = 1
+        elif self.restarts is None:
             total = math.ceil(min(_WORK / (block * (entries + _CALL_OVERHEAD)), 60 * size))
         else:
             total = _STEPS_PER_START * (self.restarts + 1)
@@ -122,8 +130,8 @@ def _finish(equation: Equation, run: Run, point: Point) -> Point:
     return best
 
 
-def _dense_projector(equation: Equation) -> Projector:
-    """Through an orthonormal basis of the rows of [A, B], which may be dependent."""
+def _dense_projector(equation: Equation) -> tuple[Projector, int]:
+    """Through an orthonormal basis of the rows of [A, B], which may be dependent; and the set's dimension."""
     require_time("a QR factorization", lambda: dense_seconds(equation.A, _QR_CUBES))
     rows = np.hstack([equation.A, to_dense(equation.B_matrix())])
     basis, triangle, order = scipy.linalg.qr(rows.conj().T, mode="economic", pivoting=True)
@@ -143,7 +151,7 @@ def _dense_projector(equation: Equation) -> Projector:
 
         return project
 
-    return for_run
+    return for_run, int(2 * equation.size - rank)
 
 
 def _gram_projector(equation: Equation) -> Projector:

@@ -103,5 +103,10 @@ class Fallback(OuterMethod):
         """What any of the methods does not support."""
         return tuple(kind for stage in self.methods for kind in traits_of(stage.method).unsupported)
 
+    @property
+    def rectangular(self) -> bool:
+        """Whether all of the methods take a rectangular equation."""
+        return all(traits_of(stage.method).rectangular for stage in self.methods)
+
     def prepare(self, equation: ProblemBase) -> Iteration:
         return chain_of(lambda: self.methods, equation)

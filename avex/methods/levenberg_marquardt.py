@@ -35,13 +35,14 @@ class LevenbergMarquardt(OuterMethod):
     damping: float = attrs.field(default=1e-6, validator=number())
 
     unsupported: ClassVar[tuple[str, ...]] = ("distributed",)
+    rectangular: ClassVar[bool] = True
 
     def prepare(self, equation: Equation) -> Iteration:
         def steps(run: Run) -> Steps:
             damping = self.damping
             while damping < _MOST_DAMPING and not run.out_of_time():
                 J = jacobian(equation, signs_of(run.x))
-                trial = run.evaluate(run.x + _damped_step(equation, run, J, damping))
+                trial = run.evaluate(run.x + damped_step(equation, run, J, run.residual, damping))
                 if trial.norm < run.point.norm:
                     damping = max(damping * min(0.3, (trial.norm / run.point.norm) ** 2), _LEAST_DAMPING)
                     yield trial
@@ -52,11 +53,11 @@ class LevenbergMarquardt(OuterMethod):
         return steps
 
 
-def _damped_step(equation: Equation, run: Run, J: Matrix, damping: float) -> Vector:
+def damped_step(equation: Equation, run: Run, J: Matrix, residual: Vector, damping: float) -> Vector:
     probe = start_vector(J)
     unit = equation.space.norm(J @ probe) / equation.space.norm(probe) or 1.0
     J = scaled(J, 1 / unit)
     transposed = adjoint(J)
     require_time("a Gram product", lambda: gram_seconds(transposed))
     inner = equation.inner_solver(plus_diagonal(transposed @ J, damping))
-    return over_the_reals(lambda r: run.solve(inner, transposed @ (r / unit)), run.residual)
+    return over_the_reals(lambda r: run.solve(inner, transposed @ (r / unit)), residual)

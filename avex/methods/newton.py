@@ -19,6 +19,7 @@ from avex.errors import SingularError
 from avex.linalg.backend import Vector
 from avex.linalg.krylov import gmres
 from avex.methods.jacobian import jacobian, over_the_reals, signs_of
+from avex.methods.levenberg_marquardt import damped_step
 
 _HALVINGS = 20
 # A set-up costs some thirty sweeps, so an old one is worth keeping while a step takes a quarter of that.
@@ -56,7 +57,7 @@ class Newton(OuterMethod):
                 inner, prepared_for = _jacobian_solver(equation, signs, shifted), pattern
             assert inner is not None
             direction = _direction(run, inner, run.residual)
-            yield _backtrack(run, direction) if damped else run.x + direction
+            yield backtrack(run, direction) if damped else run.x + direction
 
 
 @attrs.frozen
@@ -110,7 +111,10 @@ def _lagged_direction(equation: Equation, run: Run, inner: InnerSolver, signs: V
 
 
 def step_from(equation: Equation, run: Run, point: Point) -> Point:
-    """One full Newton step from any point."""
+    """One full Newton step from any point; for a rectangular equation, a step of least squares."""
+    if equation.kinds.get("rectangular"):
+        J = jacobian(equation, signs_of(point.x))
+        return run.evaluate(point.x + damped_step(equation, run, J, point.residual, 1e-12))
     inner = _jacobian_solver(equation, signs_of(point.x))
     return run.evaluate(point.x + _direction(run, inner, point.residual))
 
@@ -134,7 +138,7 @@ def _direction(run: Run, inner: InnerSolver, residual: Vector) -> Vector:
     return over_the_reals(lambda r: run.solve(inner, r), residual)
 
 
-def _backtrack(run: Run, direction: Vector) -> Point:
+def backtrack(run: Run, direction: Vector) -> Point:
     """Halve the step until the residual falls (Armijo's rule)."""
     for halvings in range(_HALVINGS):
         length = 0.5**halvings

@@ -25,6 +25,11 @@ class Wrapper(OuterMethod):
         return tuple(traits_of(self.method).unsupported)
 
     @property
+    def rectangular(self) -> bool:
+        """As the inner method is."""
+        return traits_of(self.method).rectangular
+
+    @property
     def ends_by_itself(self) -> bool:
         """As the inner method does."""
         return traits_of(self.method).ends_by_itself

@@ -162,7 +162,8 @@ def solve(
     """Solve `Ax + B|x| = b`; without `B`, `Ax - |x| = b`.
 
     Args:
-        A: A square array, nested list, SciPy sparse matrix or `LinearOperator`, real or complex.
+        A: An array, nested list, SciPy sparse matrix or `LinearOperator`, real or complex. It may be m by n
+            if B is a matrix of that shape.
         b: The right side.
         B: A matrix like `A`, a vector (its diagonal) or a number. The default is -1.
         x0: The starting point. The default is zero.

@@ -270,7 +270,7 @@ def diagnose(A: Any, B: Any = None, *, alpha: float | None = None) -> Diagnosis:
 
     `A` and `B` are as for `avex.solve`, and are not copied. `alpha` is the parameter of `SHSS`.
     """
-    equation = checked_equation(A, B)
+    equation = checked_equation(A, B, needs_square="diagnose")
     if equation.kinds["distributed"]:
         raise UnsupportedError("diagnose cannot run on a distributed matrix")
     if alpha is not None:

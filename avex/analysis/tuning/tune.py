@@ -86,7 +86,7 @@ def tune(
             and every float of a user's part that names nothing. A range that neither you nor the part
             gives spans the scale of the matrix, its inverse and 1. A count is searched in whole numbers.
         parameter, bounds: One name, and its range.
-        max_trials: The most trials to run. The default is 120, or 150 a parameter if one of several has no range.
+        max_trials: The most trials to run. The default is 120, or 150 each if one of several has no range.
         patience: A trial is abandoned at this many times the steps of the best. More gives a fuller plot.
 
     Ctrl-C raises `Interrupted`, whose `result` is the `Tuning` so far.

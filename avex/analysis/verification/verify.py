@@ -58,7 +58,7 @@ def verify(A: Any, b: Any, x: Any, B: Any = None) -> Enclosure:
 
     The data is as for `avex.solve`, but real and stored. `x` is refined first, so the box need not hold it.
     """
-    equation = checked_equation(A, B)
+    equation = checked_equation(A, B, needs_square="verify")
     if not (is_stored(equation.A) and is_stored(equation.B)):
         raise UnsupportedError("verify needs the entries of A and B: pass arrays or sparse matrices")
     right_side, remainder, _ = equation.checked_vectors(b, None)

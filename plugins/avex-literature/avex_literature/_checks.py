@@ -18,6 +18,11 @@ def check_size(name: str, value: Any, most: int) -> None:
         raise avex.InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
 
 
+def check_seed(value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 0:
+        raise avex.InputError(f"seed must be a whole number of at least 0, not {value!r}")
+
+
 def positive(below: float = math.inf) -> Callable[[Any, Any, Any], None]:
     def validate(_: Any, field: Any, value: Any) -> None:
         check_real(field.name, value)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import avex
-from avex_literature._checks import check_real, check_size
+from avex_literature._checks import check_real, check_seed, check_size
 
 MAX_SIDE = 5000
 MAX_SIZE = MAX_SIDE**2
@@ -52,8 +52,7 @@ def singular_values(n: int = 100, seed: int = 0, smin: float = 1.5, smax: float 
         check_real(name, value)
     if not 0 < smin <= smax:
         raise avex.InputError(f"smin must be positive and at most smax, but they are {smin} and {smax}")
-    if isinstance(seed, bool) or not isinstance(seed, (int, np.integer)) or seed < 0:
-        raise avex.InputError(f"seed must be a whole number of at least 0, not {seed!r}")
+    check_seed(seed)
     left, right = np.linalg.qr(np.random.default_rng(seed).standard_normal((2, n, n)))[0]
     A = left * np.geomspace(smin, smax, n) @ right.T
     return _equation(A, f"singular-values n={n}, seed={seed}, smin={smin:g}, smax={smax:g}")

@@ -1,0 +1,50 @@
+"""The method of alternating projections of Alcantara, Chen and Tam (2023), for any shape of A.
+
+With x = u - v and |x| = u + v, a solution lies in two sets: the affine set (A + B) u + (B - A) v = b, and
+that of the pairs u, v >= 0 with u_i v_i = 0. A step projects on the second, and then on the first.
+"""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+
+import avex
+
+
+@attrs.frozen
+class AlternatingProjections(avex.OuterMethod):
+    """Alternating projections between the linear equations and the complementary pairs. For real data."""
+
+    unsupported: ClassVar[tuple[str, ...]] = ("complex", "operator", "distributed")
+    rectangular: ClassVar[bool] = True
+
+    def prepare(self, equation: avex.Equation) -> avex.Iteration:
+        A, B = equation.A, equation.B_matrix()
+        unit = 1 / (equation.magnitude or 1.0)  # Squaring the data must not overflow.
+        if sp.issparse(A) and sp.issparse(B) and A.shape[0] <= A.shape[1]:
+            T = sp.csr_array(sp.hstack([A + B, B - A])) * unit
+            gram = equation.inner_solver(sp.csr_array(T @ T.T))
+        else:
+            T, gram = np.hstack([_dense(A + B), _dense(B - A)]) * unit, None
+            inverse = np.linalg.pinv(T)
+
+        def steps(run: avex.Run) -> avex.Steps:
+            x, pair = None, np.empty(0)
+            while True:
+                if x is None or not np.array_equal(
+                    x, run.x
+                ):  # The start, or a wrapper has moved the iterate.
+                    pair = np.concatenate([np.maximum(run.x, 0), np.maximum(-run.x, 0)])
+                u, v = np.split(np.maximum(pair, 0), 2)
+                pair = np.concatenate([u * (u > v), v * (u <= v)])
+                miss = unit * run.b - T @ pair
+                pair += inverse @ miss if gram is None else T.T @ run.solve(gram, miss)
+                yield (x := np.subtract(*np.split(pair, 2)))
+
+        return steps
+
+
+def _dense(matrix: avex.Matrix) -> avex.Vector:
+    return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix)

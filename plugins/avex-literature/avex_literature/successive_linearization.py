@@ -1,0 +1,48 @@
+"""The successive linearization of Mangasarian (2007), for any shape of A. A step solves the linear program
+
+minimize epsilon (sum(t) - sign(x)' x') + sum(s)    subject to    |Ax' + Bt - b| <= s  and  |x'| <= t,
+
+whose objective is the tangent at x of a concave one that is zero only at a solution.
+"""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+import avex
+from avex_literature._checks import positive
+
+
+@attrs.frozen
+class SuccessiveLinearization(avex.OuterMethod):
+    """One linear program a step, until the signs repeat. `epsilon` weighs `t - |x|` against the residual."""
+
+    epsilon: float = attrs.field(default=1e-3, validator=positive())
+
+    tunable: ClassVar[dict[str, tuple[float, float]]] = {"epsilon": (1e-4, 1.0)}
+    unsupported: ClassVar[tuple[str, ...]] = ("complex", "operator", "distributed")
+    rectangular: ClassVar[bool] = True
+
+    def prepare(self, equation: avex.Equation) -> avex.Iteration:
+        A, B = sp.csr_array(equation.A), sp.csr_array(equation.B_matrix())
+        (m, n), rows, columns = A.shape, sp.eye_array(A.shape[0]), sp.eye_array(A.shape[1])
+        limits = sp.block_array(
+            [[A, B, -rows], [-A, -B, -rows], [columns, -columns, None], [-columns, -columns, None]]
+        )
+
+        def steps(run: avex.Run) -> avex.Steps:
+            sides, seen = np.concatenate([run.b, -run.b, np.zeros(2 * n)]), set()
+            while (signs := np.sign(run.x) + 0.0).tobytes() not in seen:
+                seen.add(signs.tobytes())
+                costs = np.concatenate([-self.epsilon * signs, np.full(n, self.epsilon), np.ones(m)])
+                options = {"time_limit": max(min(run.seconds_left(), 1e9), 0.0)}
+                found = linprog(costs, limits, sides, bounds=(None, None), options=options)
+                if found.x is None:
+                    raise avex.GiveUp(avex.Status.STALLED, "a linear program was not solved")
+                yield found.x[:n]
+            raise avex.GiveUp(avex.Status.STALLED, "the signs came back, at a local minimum")
+
+        return steps
