@@ -71,8 +71,8 @@ from avex.splittings.sor import AOR, SOR, GaussSeidel
 if TYPE_CHECKING:
     from avex import testing as testing
     from avex import tools as tools
+    from avex.analysis.derivatives.sensitivity import Sensitivity, sensitivity, sensitivity_lcp
     from avex.analysis.diagnosis.diagnose import Diagnosis, diagnose
-    from avex.analysis.sensitivity import Sensitivity, sensitivity, sensitivity_lcp
     from avex.analysis.solve_all import AllSolutions, solve_all
     from avex.analysis.tuning.tune import Trial, Tuning, tune
     from avex.analysis.verification.verify import Enclosure, verify, verify_lcp
@@ -87,7 +87,7 @@ else:
     # `solve` needs none of these, so they are imported on first use.
     _LAZY = {
         "analysis.diagnosis.diagnose": ["Diagnosis", "diagnose"],
-        "analysis.sensitivity": ["Sensitivity", "sensitivity", "sensitivity_lcp"],
+        "analysis.derivatives.sensitivity": ["Sensitivity", "sensitivity", "sensitivity_lcp"],
         "analysis.verification.verify": ["Enclosure", "verify", "verify_lcp"],
         "analysis.solve_all": ["AllSolutions", "solve_all"],
         "analysis.tuning.tune": ["Trial", "Tuning", "tune"],

@@ -11,6 +11,7 @@ _MODULES = {
     "analysis._exact": ["analysis.diagnosis.exact"],
     "analysis._inverse": ["analysis.bounds.inverse"],
     "analysis.diagnose": ["analysis.diagnosis.diagnose"],
+    "analysis.sensitivity": ["analysis.derivatives.sensitivity", "analysis.derivatives.factors"],
     "analysis.tune": ["analysis.tuning.tune"],
     "analysis.verify": ["analysis.verification.verify"],
     "splittings._iterative": ["splittings.iterative"],
@@ -29,7 +30,7 @@ _MODULES = {
     "solver": ["solving.solver"],
     "stopping": ["core.rules", "core.stopping"],
 }
-_RENAMED = {("lcp.modulus", "Modulus"): "Conversion"}
+_RENAMED = {("lcp.modulus", "Modulus"): "Conversion", ("analysis.sensitivity", "_Factors"): "Factors"}
 
 
 class _Moved(ModuleType):

@@ -1,4 +1,4 @@
-"""Kernels that solve and judge stacks of small dense problems.
+"""Kernels that solve, judge and differentiate stacks of small dense problems.
 
 They share one file because Numba's cache does not notice a change in another. A member passes only if it
 would pass `core/judge.py` with the worst rounding error; any other is left to the ordinary solver.
@@ -56,9 +56,9 @@ def _add_row(
 
 
 @helper
-def _eliminate(table: Vector, size: int, symmetric: bool) -> bool:
-    """Solve in place for the right side in column `size`. Of a symmetric matrix, the upper half is read."""
-    m, one = _u(size), _u(1)
+def _eliminate(table: Vector, size: int, sides: int, symmetric: bool) -> bool:
+    """Solve in place for the right sides from column `size` on. A symmetric matrix needs its upper half."""
+    m, one, end = _u(size), _u(1), _u(size + sides)
     for p in range(m):
         if not symmetric:
             best = p
@@ -66,19 +66,20 @@ def _eliminate(table: Vector, size: int, symmetric: bool) -> bool:
                 if abs(table[i, p]) > abs(table[best, p]):
                     best = i
             if best != p:
-                for j in range(p, m + one):
+                for j in range(p, end):
                     table[p, j], table[best, j] = table[best, j], table[p, j]
         if not abs(table[p, p]) > (1e-14 if symmetric else 0.0):
             return False
         table[p, p] = inverse = 1 / table[p, p]
         for i in range(p + one, m):
             factor = inverse * (table[p, i] if symmetric else table[i, p])
-            _add_row(table, i, -factor, table, p, i if symmetric else p + one, m + one)
-    for back in range(m):
-        p = m - one - back
-        table[p, m] = value = table[p, m] * table[p, p]
-        for i in range(p):
-            table[i, m] -= table[i, p] * value
+            _add_row(table, i, -factor, table, p, i if symmetric else p + one, end)
+    for side in range(m, end):
+        for back in range(m):
+            p = m - one - back
+            table[p, side] = value = table[p, side] * table[p, p]
+            for i in range(p):
+                table[i, side] -= table[i, p] * value
     return True
 
 
@@ -225,7 +226,7 @@ def _active_set(even: Vector, work: Vector, marks: Vector, table: Vector, symmet
                 table[a, b] = even[_u(marks[INDEX, b]), row]
             table[a, m] = -work[V, row]
         solves += 1
-        if not _eliminate(table, free, symmetric):
+        if not _eliminate(table, free, 1, symmetric):
             break
         for a in range(m):
             row = _u(marks[INDEX, a])
@@ -455,7 +456,54 @@ def solve_equations(
             if math.sqrt(worst) + FAINT <= max(atol, rtol * reference * rows_hold):
                 log[k, STEPS], log[k, SWEEPS], log[k, ROUTE] = step, solves, NEWTON
                 break
-            if not (worst < math.inf and _eliminate(table, n, False)):
+            if not (worst < math.inf and _eliminate(table, n, 1, False)):
                 break
             for i in range(n):
                 x[i] = table[i, n]
+
+
+@partial(Kernel, signature="r3 r3 r2 r3 r1 i w3 w1", seconds_to_compile=1.0)
+def solve_pieces(
+    A: Vector,
+    B: Vector,
+    signs: Vector,
+    sides: Vector,
+    probe: Vector,
+    transposed: int,
+    answers: Vector,
+    gains: Vector,
+) -> None:
+    """Solve with `A + B diag(signs)`, on the variables whose sign is not zero. B may have no members.
+
+    `gains` gets the factor by which each balanced inverse stretches `probe`.
+    """
+    count, n, width = sides.shape
+    table, index, norms = np.empty((n, n + width + 1)), np.empty(n, np.uint64), np.empty(n)
+    for k in range(count):
+        m, matrix, other = 0, A[k % len(A)], k % max(len(B), 1)
+        for i in range(n):
+            index[m], norms[i] = i, 0.0
+            m += signs[k, i] != 0
+        for i in range(_u(m)):
+            for j in range(_u(m)):
+                entry = matrix[index[i], index[j]]
+                if len(B):
+                    entry += B[other, index[i], index[j]] * signs[k, index[j]]
+                table[(j, i) if transposed else (i, j)] = entry
+        for i in range(_u(m)):
+            total = 0.0
+            for j in range(_u(m)):
+                total += abs(table[i, j])
+            scale = 1 / total
+            for j in range(_u(m)):
+                table[i, j] *= scale
+                norms[j] += abs(table[i, j])
+            for j in range(width):
+                table[i, m + j] = scale * sides[k, index[i], j]
+            table[i, m + width] = probe[i]
+        gain = 0.0 if _eliminate(table, m, width + 1, False) else math.inf
+        for i in range(_u(m)):
+            gain += abs(norms[i] * table[i, m + width]) / m
+            for j in range(width):
+                answers[k, index[i], j] = table[i, m + j]
+        gains[k] = gain

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -6,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import avex
+from avex.analysis.derivatives import stacks
 
 stored = st.sampled_from(["dense", "sparse"])
 
@@ -58,12 +61,70 @@ def test_at_a_kink_one_piece_is_taken():
 
 
 @pytest.mark.parametrize("form", ["dense", "sparse"])
-def test_redundant_contacts_get_a_clear_error(form):
-    J = np.random.default_rng(0).standard_normal((5, 3))
-    with pytest.raises(avex.SingularError, match="redundant contacts"):
-        avex.sensitivity_lcp(FORMS[form](J @ J.T), -J @ J.T @ np.ones(5), np.ones(5))
+@pytest.mark.parametrize("unit", [1, 1e9])
+def test_redundant_contacts_have_the_derivatives_that_exist(form, unit):
+    J, g = np.random.default_rng(0).standard_normal((5, 3)), np.array([1.0, 2, 3])
+    J[0] *= unit
+    slope = avex.sensitivity_lcp(FORMS[form](J @ J.T), -J @ J.T @ (z := 1 / abs(J[:, 0])), z)
+    for kept in (slope, pickle.loads(pickle.dumps(slope))):  # The net force J'z cancels any push on the body.
+        assert J.T @ kept.backward(J @ g) == pytest.approx(-g) == J.T @ kept.forward(J @ g)
+    for direction in (slope.forward, slope.backward):
+        with pytest.raises(avex.SingularError, match="redundant contacts"):
+            direction([0, 1, 0, 0, 0])
     with pytest.raises(avex.SingularError):
         avex.sensitivity(FORMS[form](np.eye(2)), [1, -1])
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse"])
+@pytest.mark.parametrize("z", [[2, 0, 0, 2], [1, 1, 1, 1], [0, 2, 2, 0]])
+def test_a_table_does_not_tilt_whichever_legs_carry_it(form, z):
+    legs, tilt = np.array([[1.0, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]]), np.array([0, 1.0, 3])
+    slope = avex.sensitivity_lcp(FORMS[form](legs @ legs.T), legs @ [-4, 0, 0], z)
+    assert legs.T @ slope.backward(legs @ tilt) == pytest.approx(-tilt, abs=1e-9)
+
+
+@given(seed=st.integers(0, 10**6), form=stored)
+def test_bounds_against_differences(seed, form):
+    (M, q, _), g = easy_problem(4, seed=seed), np.arange(1.0, 5)
+    lower, upper = np.array([0, -np.inf, -0.1, 0.2]), np.array([np.inf, 0.1, 0.1, 0.3])
+    slope = avex.sensitivity_lcp(FORMS[form](M), q, avex.solve_lcp(M, q, lower, upper).z, lower, upper)
+    slope = pickle.loads(pickle.dumps(slope))
+    by_lower = differences(lambda bound: avex.solve_lcp(M, q, bound, upper, rtol=1e-13).z, lower)
+    by_upper = differences(lambda bound: avex.solve_lcp(M, q, lower, bound, rtol=1e-13).z, upper)
+    assert np.array(slope.backward_bounds(g)) == pytest.approx(g @ np.array([by_lower, by_upper]), abs=1e-6)
+    assert slope.forward(0 * g, dlower=g, dupper=-g) == pytest.approx((by_lower - by_upper) @ g, abs=1e-6)
+
+
+@pytest.mark.parametrize("small", [0, 50])
+def test_a_stack_has_the_derivatives_of_its_members(monkeypatch, small):
+    monkeypatch.setattr(stacks, "_SMALL", small)
+    stacks.solve_pieces.load_if_it_repays(1e12)
+    rng = np.random.default_rng(0)
+    M, (q, g) = rng.normal(size=(6, 4, 4)) + 5 * np.eye(4), rng.normal(size=(2, 6, 4))
+    q[0] = 0
+    z, x = avex.solve_lcp_batch(M, q, 0, 0.1).z, avex.solve_batch(M, q).x
+    boxes, equations = avex.sensitivity_lcp(M, q, z, 0, 0.1), avex.sensitivity(M, x)
+    assert boxes.smooth.tolist() == equations.smooth.tolist() == [False] + [True] * 5
+    for i in range(6):
+        box = avex.sensitivity_lcp(M[i], q[i], z[i], 0, 0.1)
+        assert boxes.forward(g)[i] == pytest.approx(box.forward(g[i]))
+        assert boxes.backward_bounds(g)[1][i] == pytest.approx(box.backward_bounds(g[i])[1])
+        assert equations.backward(g)[i] == pytest.approx(avex.sensitivity(M[i], x[i]).backward(g[i]))
+    M[3] = 1
+    with pytest.raises(avex.SingularError, match="member 3"):
+        avex.sensitivity_lcp(M, -M.sum(axis=2), np.ones(4)).backward(g)
+    with pytest.raises(avex.InputError, match=r"z must be real and have shape \(6, 4\)"):
+        avex.sensitivity_lcp(M, q, z[:2])
+
+
+@given(seed=st.integers(0, 10**6))
+def test_the_errors_of_a_solver_hide_no_kink(seed):
+    rng = np.random.default_rng(seed)
+    Q, z = np.linalg.qr(rng.normal(size=(30, 30)))[0], np.append(0, rng.normal(size=29))
+    M, error = Q * np.logspace(0, -3, 30) @ Q.T, Q[:, -1] * 1e-6  # Its residual is 1e-9.
+    point, w = z.clip(0), (z < 0) * 0.5
+    assert not avex.sensitivity_lcp(M, w - M @ point, (point + error * (z >= 0)).clip(0)).smooth
+    assert not avex.sensitivity(M, z + error, B=1e-5).smooth
 
 
 def test_a_large_matrix_stays_sparse():

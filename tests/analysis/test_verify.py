@@ -116,6 +116,27 @@ def test_a_large_weakly_dominant_laplacian():
     assert holds(box, exact(x) / 3) and is_tight(box)
 
 
+@pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("seed", range(4))
+def test_refinement_does_not_spoil_a_degenerate_solution(store, seed):
+    rng = np.random.default_rng(seed)
+    Q, z = np.linalg.qr(rng.normal(size=(60, 60)))[0], rng.normal(size=60).clip(0)
+    M = Q * np.logspace(0, -6, 60) @ Q.T
+    q = (z == 0) * rng.normal(size=60).clip(0) - M @ z
+    box = avex.verify_lcp(store(M), q, avex.solve_lcp(M, q).z)
+    assert box.unique and max(abs(box.lower - z).max(), abs(box.upper - z).max()) < 1e-7
+
+
+@pytest.mark.parametrize("stiffness", [1, 2e11])
+def test_many_multipliers_in_any_units(stiffness):
+    K = sp.diags_array([-1, 2.1, -1], offsets=[-1, 0, 1], shape=(1600, 1600)) * stiffness
+    C, wave = sp.eye_array(1600, format="csr")[::2], np.cos(np.arange(800))
+    M, z = sp.block_array([[K, -C.T], [C, None]]), 1e-4 * np.r_[wave, wave, stiffness * wave.clip(0)]
+    q = np.r_[np.zeros(1600), 1e-4 * (wave < 0)] - M @ z
+    box = avex.verify_lcp(M, q, z, np.r_[np.full(1600, -np.inf), np.zeros(800)])
+    assert box.unique and box.lower == pytest.approx(z, rel=1e-8) == box.upper
+
+
 def test_bad_input():
     for A in ([[3j]], aslinearoperator(np.eye(1))):
         with pytest.raises(avex.UnsupportedError):

@@ -19,10 +19,11 @@ from avex.analysis.bounds.inverse import NotSolved, quick_inverse_of
 from avex.analysis.verification.piecewise import Local, System, spread_of
 from avex.errors import SingularError
 from avex.linalg.accurate import TINY
-from avex.linalg.backend import EPS, Vector
+from avex.linalg.backend import EPS, Matrix, Vector
 from avex.linalg.factor import DenseLU
-from avex.linalg.matrices import plus_diagonal, to_dense
-from avex.proofs.rounding import Inverse, LeanInverse, above, down, norm_above, product
+from avex.linalg.matrices import plus_diagonal, scaled, to_dense
+from avex.linalg.scaling import power_of_two
+from avex.proofs.rounding import Inverse, LeanInverse, above, down, entries_above, norm_above, product
 
 # A sparse matrix up to this size is made dense if it is no H-matrix. Up to so many kinks, all sides count.
 DENSE_UP_TO, _EXHAUSTIVE = 2000, 10
@@ -69,8 +70,19 @@ class Slopes:
         if self.is_sparse and len(step) <= DENSE_UP_TO:
             yield self._by_inverse(local)
         elif self.is_sparse:
-            step, distance = large_step(self._jacobian, spread, local.residual, local.radius)
-            yield step, above(np.full(len(step), distance), 1)
+            units = power_of_two(self._system.units)
+            if units.max() > units.min():
+                yield self._by_least_singular_value(local, spread, 1 / units)
+            yield self._by_least_singular_value(local, spread, np.ones(len(step)))
+
+    def _by_least_singular_value(self, local: Local, spread: Matrix, scales: Vector) -> tuple[Vector, Vector]:
+        """A 2-norm depends on units. Powers of two change those exactly, but for underflow."""
+        jacobian, wider = (scaled(part, scales, scales) for part in (self._jacobian, spread))
+        if (scaled(jacobian, 1 / scales, 1 / scales) != self._jacobian).nnz:
+            return scales, np.full(len(scales), np.nan)
+        wider = plus_diagonal(entries_above(wider, 2), above(TINY * len(scales) * scales.max(initial=1), 2))
+        step, distance = large_step(jacobian, wider, scales * local.residual, above(scales * local.radius, 2))
+        return scales * step, above(scales * distance, 2)
 
     def _by_inverse(self, local: Local) -> tuple[Vector, Vector]:
         jacobian = to_dense(self._jacobian)

@@ -115,23 +115,25 @@ def _enclose(system: System, given: Vector) -> Enclosure:
 
 
 def _newton(system: System, x: Vector) -> tuple[Vector, Slopes, bool]:
-    """Newton's method in plain arithmetic: its last point, its last slopes, and whether it settled."""
+    """Newton's method in plain arithmetic: its best point, its last slopes, and whether it settled."""
     residual, pattern = system.rough(x)
-    slopes, previous = Slopes(system, pattern), math.inf
+    slopes, previous, best = Slopes(system, pattern), math.inf, (_miss(system, residual), x)
     for _ in range(_NEWTON_STEPS):
         if (step := slopes.step(residual)) is None or not np.isfinite(x + step).all():
             break
         x = x + step
-        length, size = np.abs(step).max(), np.abs(x).max()
+        length, size = _length(system, step), _length(system, x)
         residual, pattern = system.rough(x)
+        best = min(best, (_miss(system, residual), x), key=lambda pair: pair[0])
         if (following := slopes.step(residual)) is None:
             break
-        # At a kink, noise changes the pattern for ever, so that alone is no cause to factor again.
-        is_same = np.array_equal(pattern, slopes.pattern)
-        if is_same or np.abs(following).max() <= _SETTLED * size or previous / 2 < length <= _NOISE * size:
+        if np.array_equal(pattern, slopes.pattern):
             return x + following, slopes, True
+        # At a kink, noise changes the pattern for ever, so that alone is no cause to factor again.
+        if _length(system, following) <= _SETTLED * size or previous / 2 < length <= _NOISE * size:
+            return best[1], slopes, True
         slopes, previous = Slopes(system, pattern), length
-    return x, slopes, False
+    return best[1], slopes, False
 
 
 def _polished(system: System, x: Vector, slopes: Slopes) -> tuple[Vector, Local, Vector]:
@@ -141,13 +143,35 @@ def _polished(system: System, x: Vector, slopes: Slopes) -> tuple[Vector, Local,
         if (step := slopes.step(local.residual)) is None or not np.isfinite(x + step).all():
             break
         # The box is centred after the step, whose length widens it only through a kink.
-        length, at_kink = np.abs(step).max(), not local.pattern(4 * np.abs(step)).all()
+        length, at_kink = _length(system, step), not local.pattern(4 * np.abs(step)).all()
         enough = 1e-11 if not at_kink else 4 * EPS if slopes.is_sparse else _SETTLED
-        if length <= enough * np.abs(x).max() or length > previous / 2:
+        if length <= enough * _length(system, x) or length > previous / 2:
             return x, local, step
-        x, previous = x + step, length
-        local = system.at(x)
+        # Across a kink the slopes are those of another piece, and the step may do harm.
+        reached = system.at(x + step)
+        if at_kink and not _miss(system, reached.residual) < _miss(system, local.residual):
+            x, local = _with_kinks_held(system, x, local, local.pattern(4 * np.abs(step)))
+            break
+        x, local, previous = x + step, reached, length
     return x, local, np.zeros(len(x))
+
+
+def _with_kinks_held(system: System, x: Vector, local: Local, pattern: Vector) -> tuple[Vector, Local]:
+    """A step for the other variables alone, if that is better than none."""
+    step = Slopes(system, np.where(pattern, pattern, -1.0)).step(local.residual * (pattern != 0))
+    if step is not None and np.isfinite(x + step).all():
+        reached = system.at(x + step)
+        if _miss(system, reached.residual) < _miss(system, local.residual):
+            return x + step, reached
+    return x, local
+
+
+def _length(system: System, vector: Vector) -> float:
+    return float(np.abs(vector * system.units).max())
+
+
+def _miss(system: System, residual: Vector) -> float:
+    return float(np.abs(residual / system.units).max())
 
 
 def _box(

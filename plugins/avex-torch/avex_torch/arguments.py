@@ -26,7 +26,8 @@ class Arguments:
         shape = tuple(self._values[side].shape)
         if len(shape) not in (1, 2) or not shape[-1]:
             raise avex.InputError(f"{side} must have shape (n,) or (k, n), but has shape {shape}")
-        self._size, self._counts = shape[-1], dict[str, int]()
+        self._size = shape[-1]
+        self._counts: dict[str, int] = {}
         if self._values[matrix].ndim < 2:
             raise avex.InputError(f"{matrix} must be a matrix, or a stack of matrices")
 
@@ -59,6 +60,8 @@ class Arguments:
 
 
 def _doubles(value: Any, name: str) -> Tensor:
+    if isinstance(value, float | int):
+        return torch.full((), value, dtype=torch.float64, device="cpu")
     try:
         tensor = value if isinstance(value, Tensor) else torch.from_numpy(np.array(value))
     except (TypeError, ValueError, RuntimeError) as error:
@@ -67,7 +70,3 @@ def _doubles(value: Any, name: str) -> Tensor:
         raise avex.UnsupportedError(f"{name} must be real and dense, not {tensor.dtype}, {tensor.layout}")
     # In two steps, because some devices have no doubles.
     return tensor.cpu().double()
-
-
-def arrays(*tensors: Tensor) -> list[avex.Vector]:
-    return [tensor.numpy(force=True) for tensor in tensors]

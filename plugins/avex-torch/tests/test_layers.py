@@ -25,6 +25,11 @@ def times(A, x):
     return (A @ x[..., None])[..., 0]
 
 
+def assert_derivatives(layer, inputs):
+    assert torch.autograd.gradcheck(layer, inputs, check_forward_ad=True, check_batched_grad=True)
+    assert torch.autograd.gradgradcheck(layer, inputs, check_fwd_over_rev=True, fast_mode=True)
+
+
 @pytest.mark.parametrize("B_shape", [(), (N,), (N, N), (K, N, N)])
 @pytest.mark.parametrize(("of_A", "of_b"), [((), ()), ((), (K,)), ((K,), ()), ((K,), (K,)), ((1,), (K,))])
 def test_equations_and_their_gradients(of_A, of_b, B_shape):
@@ -32,7 +37,7 @@ def test_equations_and_their_gradients(of_A, of_b, B_shape):
     x = avex_torch.solve(*inputs)
     assert x.shape == ((K, N) if of_A or of_b or B.ndim == 3 else (N,))
     close(times(A, x) + (B * x.abs() if B.ndim < 2 else times(B, x.abs())), b.expand_as(x))
-    assert torch.autograd.gradcheck(avex_torch.solve, inputs)
+    assert_derivatives(avex_torch.solve, inputs)
 
 
 @pytest.mark.parametrize("bounds", [(), (N,), (K, N)])
@@ -43,7 +48,7 @@ def test_lcps_and_their_gradients(of_M, of_q, bounds):
     z = avex_torch.solve_lcp(*inputs)
     assert (z == lower).any() and (z == upper).any() and ((lower < z) & (z < upper)).any()
     close(z, (z - times(M, z) - q).clamp(lower, upper))
-    assert torch.autograd.gradcheck(avex_torch.solve_lcp, inputs)
+    assert_derivatives(avex_torch.solve_lcp, inputs)
 
 
 def test_answers_of_iterative_routes_are_polished_to_rounding():
@@ -85,7 +90,7 @@ def test_a_singular_jacobian_is_named(row):
     M, q = torch.stack([torch.eye(3), row.outer(row)]), torch.zeros(3)
     for x in (avex_torch.solve_lcp(M, q, None, None), avex_torch.solve(M, q, 0)):
         with pytest.raises(avex.SingularError, match="member 1 has a singular"):
-            x.sum().backward(retain_graph=True)
+            x[:, 0].sum().backward(retain_graph=True)
 
 
 def test_bad_units_are_not_singular():
@@ -131,3 +136,121 @@ def test_an_empty_batch(name):
 def test_bad_arguments_are_named(arguments, cause):
     with pytest.raises(avex.InputError, match=cause):
         avex_torch.solve_lcp(*arguments)
+
+
+def unrolled(name):
+    """The same solutions from plain steps, which PyTorch differentiates by itself."""
+
+    def layer(A, side, *rest):
+        x = torch.zeros_like(side)
+        for _ in range(60):
+            if name == "solve":
+                x = x - (times(A, x) + rest[0] * x.abs() - side) / 3
+            else:
+                x = torch.minimum(torch.maximum(x - (times(A, x) + side) / 3, rest[0]), rest[1])
+        return x
+
+    return layer
+
+
+func, functional = torch.func, torch.autograd.functional
+USES = {
+    "jacrev": lambda f, t: func.jacrev(f)(t),
+    "jacfwd": lambda f, t: func.jacfwd(f)(t),
+    "forward over reverse": lambda f, t: func.hessian(f)(t),
+    "reverse over reverse": lambda f, t: func.jacrev(func.jacrev(f))(t),
+    "reverse over forward": lambda f, t: func.jacrev(func.jacfwd(f))(t),
+    "forward over forward": lambda f, t: func.jacfwd(func.jacfwd(f))(t),
+    "third": lambda f, t: func.jacfwd(func.jacfwd(func.jacrev(f)))(t),
+    "vmap of grad": lambda f, t: func.vmap(func.grad(lambda t: f(t).sum()), 1)(torch.stack([t, 2 * t], 1)),
+    "grad of vmap": lambda f, t: func.grad(lambda t: func.vmap(f)(torch.stack([t, -t])).square().sum())(t),
+    "jvp": lambda f, t: functional.jvp(f, t, t + 1)[1],
+    "hvp": lambda f, t: functional.hvp(lambda t: f(t).square().sum(), t, t + 1)[1],
+    "vectorized": lambda f, t: functional.hessian(lambda t: f(t).square().sum(), t, vectorize=True),
+    "compiled": lambda f, t: torch.autograd.grad(
+        torch.compile(f, backend="aot_eager", fullgraph=True)(t.requires_grad_()).square().sum(), t
+    ),
+}
+
+
+@pytest.mark.parametrize("use", USES)
+@pytest.mark.parametrize("members", [(), (K,)])
+@pytest.mark.parametrize("name", ["solve", "solve_lcp"])
+def test_every_way_to_ask_for_a_derivative(name, members, use):
+    A, dA, side = matrix(*members), random(N, N, seed=4), torch.tensor([4, -4, 0, 0.1]) + random(K, N) / 2
+
+    def model(layer):
+        def f(t):
+            rest = [t[2] * dA[0]] if name == "solve" else [t[2] - 0.7, 0.6 + t[2] * t[0] * dA[0]]
+            return layer(A + t[0] * dA, side + t[1] * dA[1], *rest)
+
+        return f
+
+    torch.compiler.reset()
+    t = torch.tensor([0.1, 0.2, 0.15]).double()
+    found = USES[use](model(getattr(avex_torch, name)), t.clone())
+    if use == "compiled":
+        close(found[0], func.grad(lambda t: model(unrolled(name))(t).square().sum())(t))
+    else:
+        close(found, USES[use](model(unrolled(name)), t))
+
+
+def test_an_assignment_layer_has_redundant_equalities():
+    C = torch.cat([torch.eye(3).repeat_interleave(3, 1), torch.eye(3).repeat(1, 3)]).double()
+
+    def nearest(target, weight, rows):
+        top = torch.cat([weight.diag(), -C[:rows].T], 1)
+        M = torch.cat([top, torch.cat([C[:rows], torch.zeros(rows, rows)], 1)])
+        lower = torch.tensor([0.0] * 9 + [-math.inf] * rows)
+        return avex_torch.solve_lcp(M, torch.cat([-target, -torch.ones(rows)]), lower)
+
+    inputs = leaves(0.9 * random(9), 1 + random(9, seed=1).abs())
+    assert (nearest(*inputs, 6)[:9] == 0).any()
+    for use in (func.jacrev, func.jacfwd, func.hessian):
+        close(*(use(lambda *given, k=k: nearest(*given, k)[:9], (0, 1))(*inputs) for k in (6, 5)))
+    with pytest.raises(avex.SingularError, match="does not exist"):
+        nearest(*inputs, 6)[9].backward()
+
+
+def test_idle_legs_keep_a_table_from_tilting():
+    legs, (load,) = (
+        torch.tensor([[1.0, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]]).double(),
+        leaves([-1, 0, 0]),
+    )
+    motion = load + legs.T @ avex_torch.solve_lcp(legs @ legs.T, legs @ load)
+    close(torch.autograd.grad(motion @ torch.tensor([1.0, 2, 3]).double(), load)[0], 0 * load)
+
+
+@pytest.mark.parametrize("name", ["solve", "solve_lcp"])
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_an_unsolved_member_can_be_nan(name, is_shared):
+    layer, good = getattr(avex_torch, name), [0, 2]
+    A, side, third = matrix() if is_shared else matrix(K), random(K, N), torch.full((N,), -0.1)
+    (side if is_shared else A)[1, 0] = math.nan
+
+    def gradients(members, **options):
+        inputs = leaves(A, side, third)
+        x = layer(inputs[0] if is_shared else inputs[0][members], inputs[1][members], inputs[2], **options)
+        first = torch.autograd.grad(x.square().nansum(), inputs, create_graph=True)
+        return x, first, torch.autograd.grad(sum(part.square().sum() for part in first), inputs)
+
+    (x, *found), (expected, *wanted) = gradients(slice(None), unsolved="nan"), gradients(good)
+    assert x[1].isnan().all()
+    close((x[good], found), (expected, wanted))
+    with pytest.raises(avex.InputError, match="unsolved must be"):
+        layer(A, side, unsolved="skip")
+
+
+def test_an_overflowing_gradient_passes_through():
+    A, b = leaves(matrix(), random(2, N))
+    avex_torch.solve(A, b).backward(torch.tensor([[math.inf], [1]]).expand(2, N))
+    assert b.grad[0].isnan().all() and b.grad[1].isfinite().all()
+
+
+def test_a_whole_training_step_can_be_compiled():
+    def step(A, b):
+        avex_torch.solve(A, b).square().sum().backward()
+
+    step(*(plain := leaves(matrix(), random(K, N))))
+    torch.compile(step, backend="eager")(*(compiled := leaves(*(part.detach() for part in plain))))
+    close(compiled[0].grad, plain[0].grad)

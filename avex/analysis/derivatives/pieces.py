@@ -1,0 +1,133 @@
+"""The linear piece on which a solution lies. Vectors are columns, so that a stack can use the same code."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from avex.analysis.derivatives.factors import Factors
+from avex.core.judge import ROW_SHARE
+from avex.errors import InputError, SingularError
+from avex.linalg.backend import Matrix, Vector
+from avex.linalg.matrices import add, principal_block, scaled
+
+NO_DERIVATIVE = (
+    "the Jacobian is singular at this solution, as with redundant contacts, and the derivative that was "
+    "asked for does not exist. A small positive shift of the matrix's diagonal gives every derivative."
+)
+# So few random probes may fall short of the worst case by this factor.
+_PROBES, _CAUTION = 4, 4.0
+# What rounding may leave of a Schur complement that is zero.
+_NO_RANK = 1e-10
+
+
+class Piece:
+    """Each choice marks the variables that move, and has their factors. The first that can solve is used."""
+
+    def __init__(self, choices: list[tuple[Vector, Factors | None]], smooth: bool = False) -> None:
+        self.choices, self.smooth, self.shape = choices, smooth, choices[0][0].shape
+
+    def solve(self, sides: Vector, transposed: bool = False) -> Vector:
+        for moving, factors in self.choices:
+            if (found := factors.solve(sides[moving], transposed) if factors else 0.0) is not None:
+                answer = np.zeros(sides.shape)
+                answer[moving] = found
+                return answer
+        raise SingularError(NO_DERIVATIVE)
+
+
+def equation_piece(A: Matrix, B: Matrix, x: Vector, rtol: float) -> Piece:
+    bends = np.ravel(abs(B).sum(axis=0))
+    shares = np.abs(x) * (bends + np.ravel(abs(A).sum(axis=0)))
+    kinks, signs = (shares <= rtol * shares.max()) & (bends > 0), np.where(x < 0, -1.0, 1.0)
+    factors = Factors(add(A, scaled(B, columns=signs)))
+    if not factors.is_regular and kinks.any():
+        other_side = Factors(add(A, scaled(B, columns=np.where(kinks, -signs, signs))))
+        factors = other_side if other_side.is_regular else factors
+    piece = Piece([(np.ones(len(x), bool), factors)])
+    if factors.is_regular and not kinks.any():
+        # Without b, x cannot be refined. Random residuals show what errors the test of success lets pass.
+        probes, size = np.random.default_rng(0).standard_normal((len(x), _PROBES)), np.abs(x)
+        loads = np.linalg.norm(A @ x + B @ size), ROW_SHARE * (abs(A) @ size + abs(B) @ size)[:, None]
+        doubt = (
+            _CAUTION * rtol * np.minimum(*(np.abs(piece.solve(load * probes)).max(axis=1) for load in loads))
+        )
+        piece.smooth = not ((size <= doubt) & (bends > 0)).any()
+    return piece
+
+
+class Box(NamedTuple):
+    """A complementarity problem. `roots` are the square roots of its weights."""
+
+    M: Matrix
+    q: Vector
+    lower: Vector
+    upper: Vector
+    roots: Vector
+    rtol: float
+
+    def places(self, z: Vector) -> tuple[Vector, Vector, Vector]:
+        """Which variables follow the lower bound, which the upper, and which of those are at a kink."""
+        trial = z - (self.M @ z + self.q) / self.roots**2
+        if np.isnan(trial).any():
+            raise InputError("Mz + q is not finite")
+        above, below = trial - self.lower, self.upper - trial
+        room = self.roots * np.minimum(above, below)
+        margin = self.rtol * np.abs(self.roots * z).max(axis=-2, keepdims=True)
+        held, is_high = ~(room > margin), below < above
+        return held & ~is_high, held & is_high, held & (room >= -margin) & (self.lower < self.upper)
+
+    def gains_rank(self, kinks: Vector, solve: Callable[[Vector], Vector]) -> Any:
+        """Whether the variables at kinks can do anything that the free ones, which `solve` moves, cannot."""
+        change = kinks * np.random.default_rng(0).uniform(1, 2, kinks.shape[-2:]) / self.roots
+        change = change - solve(self.M @ change)
+        left, size = kinks * (self.M @ change) / self.roots, self.roots * change
+        return ~(np.abs(left).max(axis=(-2, -1)) <= _NO_RANK * np.abs(size).max(axis=(-2, -1)))
+
+    def piece(self, z: Vector) -> Piece:
+        low, high, kinks = places = self.places(z)
+        piece = Piece([self._choice(free := ~(low | high))])
+        if not kinks.any():
+            # A solver leaves errors that can hide a kink, and one Newton step removes them.
+            refined = np.where(low, self.lower, np.where(high, self.upper, z))
+            with suppress(SingularError):  # Mere rounding need not lie in the range of a singular block.
+                refined -= piece.solve(self.M @ refined + self.q)
+            piece.smooth = np.array_equal(self.places(refined), places)
+            return piece
+        with suppress(SingularError):
+            if not self.gains_rank(kinks, piece.solve):
+                return piece
+        released = self._released(free | kinks, np.where(high, -1.0, 1.0) * kinks)
+        return Piece([self._choice(free | released), *piece.choices]) if released.any() else piece
+
+    def _choice(self, moving: Vector) -> tuple[Vector, Factors | None]:
+        (index,) = moving[:, 0].nonzero()
+        factors = Factors(principal_block(self.M, index), self.roots[index, 0]) if len(index) else None
+        return moving[:, 0], factors
+
+    def _released(self, idle: Vector, inwards: Vector) -> Vector:
+        """Variables at kinks that are free in another solution with the same w.
+
+        A table may rest on two of its four legs in the solver's answer, but the others keep it from tilting.
+        """
+        from scipy.optimize import linprog
+
+        released, (moving, factors) = np.zeros(idle.shape, bool), self._choice(idle)
+        if factors is None or factors.is_regular:
+            return released
+        (index,), (weak,) = moving.nonzero(), inwards[moving, 0].nonzero()
+        units, signs = 1 / self.roots[index, 0], sp.diags_array(inwards[index, 0], format="csr")[weak]
+        block = sp.csr_array(scaled(principal_block(self.M, index), units, units))
+        # A change d with Md = 0 moves each of them inwards by at least t. Maximize the sum of t <= 1.
+        found = linprog(
+            np.append(np.zeros(len(index)), -np.ones(len(weak))),
+            sp.hstack([-signs, sp.eye_array(len(weak))]),
+            np.zeros(len(weak)),
+            sp.hstack([block, sp.csr_array((len(index), len(weak)))]),
+            np.zeros(len(index)),
+            [(None, None)] * len(index) + [(0, 1)] * len(weak),
+        )
+        released[index[weak], 0] = found.success and found.x[len(index) :] > 0.5
+        return released
