@@ -52,6 +52,7 @@ nav:
       - derivatives.md
       - torch.md
       - files.md
+      - comparing.md
       - extending.md
       - literature.md
       - paper.md

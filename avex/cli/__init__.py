@@ -10,6 +10,7 @@ from avex.cli import (
     compare,
     diagnose,
     experiment,
+    files,
     interrupts,
     lcp,
     own_parts,
@@ -65,7 +66,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if others and arguments.command != "experiment":
             parser.error(f"unrecognized arguments: {' '.join(others)}")
         arguments.others = others
-        with interrupts.working(), warnings.catch_warnings():
+        with interrupts.working(), warnings.catch_warnings(), files.telling_inputs(arguments):
             warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
             status: int = _COMMANDS[arguments.command].run(arguments)
         sys.stdout.flush()

@@ -29,7 +29,11 @@ def run(arguments: argparse.Namespace) -> int:
         line.show("computing")
         found = diagnose(parts["A"], parts.get("B"), alpha=arguments.alpha)
         bound = found.error_bound(parts["x"], parts["b"]) if "x" in parts else None
-        text = versioned(found.to_dict() | {"error_bound": bound}) if arguments.json else str(found)
+        text = (
+            versioned(found.to_dict(), error_bound=bound, inputs=arguments.inputs)
+            if arguments.json
+            else str(found)
+        )
     if bound is not None and not arguments.json:
         print(
             f"x is within {1.005 * bound:.3g} of a solution.\n"

@@ -1,11 +1,13 @@
 """The options that name input and output files."""
 
 import argparse
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-from avex.cli.terminal import check_destination
-from avex.io.problems import read_parts
+from avex.cli.terminal import check_destination, complain
+from avex.io.problems import LISTENER, read_parts
 from avex.io.writing import check_suffix
 
 
@@ -30,6 +32,34 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="FILE", help="write a .mtx, .mat, .npy, .csv or .json file")
     add_json(parser)
+
+
+@contextmanager
+def telling_inputs(arguments: argparse.Namespace) -> Iterator[None]:
+    """Say what is read, and keep it in `arguments.inputs`.
+
+    Only a person at a terminal needs that at once. Elsewhere it comes last, so that an error stays one line.
+    """
+    lines: list[str] = []
+
+    def tell(parts: list[dict[str, Any]], remarks: list[str]) -> None:
+        arguments.inputs += parts
+        lines.extend(["read " + "; ".join(map(_described, parts)), *(f"warning: {text}" for text in remarks)])
+        while lines and sys.stderr.isatty():
+            complain(lines.pop(0))
+
+    arguments.inputs, token = [], LISTENER.set(tell)
+    try:
+        yield
+    finally:
+        LISTENER.reset(token)
+    for line in lines:
+        complain(line)
+
+
+def _described(part: dict[str, Any]) -> str:
+    place = ":".join(filter(None, (part["file"], part["variable"])))
+    return f"{part['part']} from {place} ({' by '.join(map(str, part['shape'])) or 1})"
 
 
 def read_inputs(

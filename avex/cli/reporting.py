@@ -44,6 +44,8 @@ def run_and_report(
     except Interrupted as interruption:
         report, status = interruption.result, NOT_SOLVED
         complain(f"interrupted {report.metadata['interrupted']}")
+    if arguments.inputs:
+        report.metadata["inputs"] = arguments.inputs
     for output in arguments.output if report.measurements else ():
         report.save(output)
     for path, draw in pictures if report.measurements else ():

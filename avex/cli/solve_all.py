@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         if flaw:
             complain(f"the list is not complete; it is in {written}")
     if arguments.json:
-        print(versioned(found))
+        print(versioned(found, inputs=arguments.inputs))
     else:
         print(found.message)
         for solution in found.solutions[:_MOST_SHOWN].tolist():

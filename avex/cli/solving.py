@@ -5,7 +5,6 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
-import attrs
 import numpy as np
 
 from avex.analysis.verification.verify import Enclosure, unproved
@@ -85,7 +84,11 @@ def show_plan(plan: Plan, arguments: argparse.Namespace) -> int:
         )
     if arguments.verify:
         raise InputError("--plan solves nothing, so there is nothing to verify: leave out --verify")
-    print(dumps({"kind": plan.kind, "plan": plan.rows()}) if arguments.json else plan)
+    print(
+        dumps({"kind": plan.kind, "plan": plan.rows(), "inputs": arguments.inputs})
+        if arguments.json
+        else plan
+    )
     return SOLVED
 
 
@@ -117,7 +120,7 @@ def run_and_report(
             complain(f"not solved; the best iterate is in {written}")
     box = _enclosure(verify, result.x) if wants_proof else None
     if arguments.json:
-        print(versioned(attrs.asdict(result, recurse=False) | ({} if box is None else {"enclosure": box})))
+        print(versioned(result, inputs=arguments.inputs, **({} if box is None else {"enclosure": box})))
     else:
         print(_summary(result, name) + ("" if box is None else f"\nproof     {box.message}"))
     return SOLVED if result.success and (box is None or box.exists) else NOT_SOLVED

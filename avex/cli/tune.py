@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         plots.save(plots.plot_tuning(found), arguments.plot)
     if arguments.json:
         names = ("parameter", "value", "values", "result", "trials")
-        print(versioned({name: getattr(found, name) for name in names}))
+        print(versioned({name: getattr(found, name) for name in names}, inputs=arguments.inputs))
     else:
         values = ", ".join(f"{name} = {value:g}" for name, value in found.values.items())
         print(f"{values}, the best of {counted(len(found.trials), 'trial')}.")

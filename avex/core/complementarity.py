@@ -148,7 +148,8 @@ class Complementarity(ProblemBase):
 
     def with_bounds(self, lower: Any, upper: Any) -> "Complementarity":
         """The same problem with other bounds, which are checked as a user's are. None keeps a bound."""
-        lower, upper = self._labels.by_column(lower), self._labels.by_column(upper)
+        lower = self._labels.bound(lower, "lower", self.lower)
+        upper = self._labels.bound(upper, "upper", self.upper)
         low, high, remainders = _checked_bounds(lower, upper, self.M, (self.lower, self.upper))
         kept = [
             old if new is None else rest
@@ -174,8 +175,9 @@ class Complementarity(ProblemBase):
 def checked_problem(M: Any, lower: Any, upper: Any, q: Any = None) -> Complementarity:
     """`q` only lends its labels, where M has none."""
     labels = Labels.of(M, q, lower, upper)
-    M, lower, upper = labels.square(M), labels.by_column(lower), labels.by_column(upper)
-    matrix, magnitude = as_matrix(M, "M")
+    matrix, magnitude = as_matrix(M := labels.square(M), "M")
+    lower = labels.bound(lower, "lower", zeros := np.zeros(local_size(matrix)))
+    upper = labels.bound(upper, "upper", zeros + math.inf)
     _real(matrix, "M")
     low, high, remainders = _checked_bounds(lower, upper, matrix)
     of_M = spread_remainder(M, len(low), 2) if space_of(matrix) is SERIAL else {}

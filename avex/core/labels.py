@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from avex.errors import InputError
 from avex.linalg.backend import Vector
 
 Names = Sequence[Hashable]
@@ -19,14 +20,17 @@ Names = Sequence[Hashable]
 
 def order_of(given: Names | None, wanted: Names | None) -> Vector | None:
     """The positions in `given` of the `wanted` labels, or None unless both are one set with no repeats."""
-    if given is None or wanted is None or len(given) != len(wanted):
-        return None
+    return None if given is None or wanted is None or len(given) != len(wanted) else places_of(wanted, given)
+
+
+def places_of(labels: Names, among: Names | None) -> Vector | None:
+    """The position of each label, or None unless each has one of its own."""
     # A table that was read from a file has the text "7" above its columns, and the number 7 beside its rows.
     for key in (lambda label: label, str):
-        position = {key(label): index for index, label in enumerate(given)}
-        order = [position.pop(key(label), -1) for label in wanted]
-        if -1 not in order:
-            return np.array(order)
+        position = {key(label): index for index, label in enumerate(() if among is None else among)}
+        places = [position.pop(key(label), -1) for label in labels]
+        if -1 not in places:
+            return np.array(places)
     return None
 
 
@@ -84,6 +88,33 @@ class Labels:
         if self.columns is None:
             return vector
         return _taken(vector, order_of(next(iter(_axes(vector)), None), self.columns))
+
+    def bound(self, value: Any, name: str, default: Any) -> Any:
+        """A bound, which may name only some of the unknowns. The others, and empty cells, get `default`."""
+        if not (hasattr(value, "iloc") and hasattr(value, "isna")):
+            return self.by_column(value)
+        if value.ndim == 2 and 1 in value.shape:
+            is_row = value.shape[1] > 1 or places_of(list(value.columns), self.columns) is not None
+            value = value.iloc[0] if is_row and len(value) == 1 else value.iloc[:, 0]
+        if value.ndim != 1 or not 0 < len(value) <= len(default):
+            return value
+        places: Any = np.arange(size := len(default))
+        if len(value) == size:
+            value = self.by_column(value)
+        elif getattr(value.index, "start", None) == 0:  # pandas counts the entries that have no names.
+            return value
+        elif (
+            len(self.columns or ()) != size or (places := places_of(list(value.index), self.columns)) is None
+        ):
+            raise InputError(
+                f"{name} has fewer entries than there are unknowns, so each must have the label of one, "
+                f"but it has {', '.join(map(repr, value.index[:5]))}; for one bound on all, give a number"
+            )
+        if (is_given := ~value.isna().to_numpy()).sum() == size:
+            return value
+        whole = np.array(default, dtype=object)
+        whole[places[is_given]] = value.to_numpy()[is_given]
+        return whole
 
     def square(self, matrix: Any) -> Any:
         """A matrix. A number passes, and a vector counts as a diagonal."""

@@ -12,7 +12,7 @@ from avex.io import typed
 from avex.io.decimal_marks import GROUPED, SAY_WHICH, decimal_mark, is_number, respelled
 from avex.io.labels import Row, split_labels
 from avex.io.limits import FormatError
-from avex.io.table import Grid, Reading, Table, is_vector, table_of
+from avex.io.table import NO_HINTS, Grid, Hints, Reading, Table, is_vector, table_of
 from avex.io.text import lines_of, numbers_in, quoted
 from avex.linalg.backend import Vector
 
@@ -27,36 +27,42 @@ _HEAD = re.compile(rb"(?:.*\n){200}")
 _NOT_THOUSANDS = re.compile(rb"\.(?!\d{3}(?![\deE]))|\d{4}\.|(?<!\d)0\.")
 
 
-def read(data: bytes, decimal: str | None) -> Table:
+def read(data: bytes, decimal: str | None, hints: Hints) -> Table:
     if grid := _long_grid(data, decimal):
         return table_of(grid)
     everything = list(enumerate(lines_of(data), 1))
     lines = _content(everything)
     if (values := typed.read(lines)) is not None:
         return Table([Reading(values)])
-    separator = _separator(lines, decimal)
+    separator = _separator(lines, decimal, hints)
     if separator == "," and (table := _lone_column(lines, decimal)):
         return table
-    grid = _grid(lines, separator, decimal)
+    grid = _grid(lines, separator, decimal, hints)
     table = table_of(grid)
     if grid.reading.rows is not None and (commented := _rows_like_comments(everything, separator, grid)):
         doubt = f"line {commented[0][0]}: it is read as a comment; if it is a row, put its label in quotes"
         try:
-            more = table_of(_grid(sorted(lines + commented), separator, decimal)).readings
+            more = table_of(_grid(sorted(lines + commented), separator, decimal, hints)).readings
         except FormatError:
             return table
         return Table(table.readings + more, table.refusal, doubt)
     return table
 
 
-def _grid(lines: Lines, separator: str, decimal: str | None) -> Grid:
+def _grid(lines: Lines, separator: str, decimal: str | None, hints: Hints = NO_HINTS) -> Grid:
     scales = [(number, match) for number, line in lines[:20] if (match := _SCALE.fullmatch(line))][:1]
     rows = [
         Row(number, _cells(line, separator, number), line.lstrip()[0] == '"' != line.rstrip()[-1])
         for number, line in lines
         if not scales or number > scales[0][0]
     ]
-    rows, row_labels, column_labels = split_labels([row for row in rows if any(row.cells)], is_number)
+    gaps = [row for row in rows if row.cells == [""]]  # As pandas writes an empty cell in a lone column.
+    body = split_labels(filled := [row for row in rows if any(row.cells)], is_number, hints)
+    rows, above = body.rows, [row.line for row in filled if row.line < body.rows[0].line]
+    if len(rows[0].cells) == 1 and body.row_labels is None:
+        rows = sorted(rows + [gap for gap in gaps if gap.line > max(above, default=0)])
+    if hints.blank:
+        rows = [row._replace(cells=[cell or hints.blank for cell in row.cells]) for row in rows]
     mark, doubt = decimal_mark(rows, separator, decimal)
     values = np.array([numbers_in(respelled(row.cells, mark), row.line) for row in rows])
     for number, match in scales:
@@ -64,7 +70,7 @@ def _grid(lines: Lines, separator: str, decimal: str | None) -> Grid:
             raise FormatError("a scale factor stands among the numbers", number)
         values = values * numbers_in([match[1] or match[2]], number)[0]
     whole = [all(re.fullmatch(r"\W?\d+", row.cells[j]) for row in rows) for j in range(values.shape[1])]
-    reading = Reading(values, row_labels, column_labels, (doubt,) if doubt else ())
+    reading = Reading(values, body.row_labels, body.column_labels, (*body.doubts, *filter(None, [doubt])))
     return Grid(reading, rows[0].line, rows[0].cells, whole)
 
 
@@ -152,16 +158,18 @@ def _rows_like_comments(lines: Lines, separator: str, grid: Grid) -> Lines:
     ]
 
 
-def _separator(lines: Lines, decimal: str | None) -> str:
+def _separator(lines: Lines, decimal: str | None, hints: Hints = NO_HINTS) -> str:
     """The one that leaves the most numbers and the least else."""
     sample = [line for _, line in lines[-20:]]
 
     def score(separator: str) -> int:
         rows = [[cell for cell in _cells(line[:2000], separator) if cell] for line in sample]
+        named = sum(len(row) == 1 and row[0] in hints.labels for row in rows)
         rows = [row for row in rows if any(map(is_number, row))]
         found = [is_number(cell) for row in rows for cell in row]
         # Each row may have a label at either end.
-        return 2 * sum(found) - len(found) + sum(not is_number(row[end]) for row in rows for end in (0, -1))
+        labels = named + sum(not is_number(row[end]) for row in rows for end in (0, -1))
+        return 2 * sum(found) - len(found) + labels
 
     text = "\n".join(sample)
     present = [s for s in _SEPARATORS if s == " " or s in text]

@@ -5,6 +5,7 @@ import io
 import re
 import sys
 import zipfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,8 @@ from avex.io import (
     petsc_binary,
     suitesparse,
 )
-from avex.io.limits import FormatError, Variables, check_bytes
+from avex.io.limits import FormatError, Variables, check_bytes, check_lines
+from avex.io.table import Tabular
 from avex.io.text import as_bytes
 
 _FOREIGN = {
@@ -82,6 +84,9 @@ def variables_of(data: bytes, file_name: str, decimal: str | None) -> Variables:
     if data.startswith(b"MATLAB") and b"MAT-file" in data[:20]:
         raise FormatError("the MATLAB file is truncated or damaged")
     text, suffix = as_bytes(data), Path(file_name.removesuffix(".gz")).suffix
+    is_json = suffix == ".json" or re.match(rb'\s{0,9999}\{\s{0,9999}"[^"\n]{0,9999}"\s*:', text)
+    if not is_json:
+        check_lines(text)
     if harwell_boeing.SIGNATURE.match(text, 0, 4096):
         return harwell_boeing.variables(text)
     if suffix in matrix_market.SUFFIXES or matrix_market.BANNER.match(text):
@@ -90,11 +95,11 @@ def variables_of(data: bytes, file_name: str, decimal: str | None) -> Variables:
         return harwell_boeing.variables(text)
     if octave.SIGNATURE.search(text, 0, 4096):
         return octave.variables(text)
-    if suffix == ".json" or re.match(rb'\s*\{\s*"[^"\n]*"\s*:', text):
+    if is_json:
         return json_file.variables(text)
     if suffix in (".npy", ".npz"):
         raise FormatError("it is not a NumPy file, or is truncated")
-    return {"": lambda: delimited.read(text, decimal)}
+    return {"": Tabular(partial(delimited.read, text, decimal))}
 
 
 def _zipped(data: bytes) -> Variables:

@@ -15,10 +15,10 @@ def dumps(value: Any) -> str:
     return json.dumps(_plain(value), allow_nan=False)
 
 
-def versioned(record: Any) -> str:
+def versioned(record: Any, **more: Any) -> str:
     """A result or a dict as one object, with the version of its layout."""
     fields = record if isinstance(record, dict) else attrs.asdict(record, recurse=False)
-    return dumps({"format_version": RESULT_VERSION, **fields})
+    return dumps({"format_version": RESULT_VERSION, **fields, **more})
 
 
 def _plain(value: Any) -> Any:

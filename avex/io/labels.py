@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from avex.io.limits import FormatError
-from avex.io.table import counts, names_triplets
+from avex.io.table import Hints, counts, triplet_order
 from avex.io.text import quoted
 
 _MISSING = re.compile(r"n/?a|null|none|nil|missing|true|false|[-?.*]+|#.+", re.IGNORECASE)
@@ -16,6 +16,17 @@ _FAILED = re.compile(r"n/a|na|null|#N/A|#[A-Z/0]+[!?]", re.IGNORECASE)
 _MISTYPED = re.compile(r"\W{0,2}\d\S*|[^\W\d]+ +\W?\d*[.,]\d+")
 _INDEX_NAMES = re.compile(r"|#|i|id|idx|index|nr?\.?|no\.?|row|node|unnamed: 0", re.IGNORECASE)
 _UNIT = re.compile(r"[\[(]?(1|10\^\S+?) ?/ ?\(?[^\W\d].*|\[[^\d]*\]|\[1\]|\(-\)|%")
+
+# Text that changes the number beside it. A single letter may also be a label, or the unit m.
+_SIGN = r"[-+\u2212\u2013\u00b1<>~()]"
+_FACTOR = (
+    r"[%\u2030]|ppm|bps?|bn|mn|mio\.?|(?i:thousand|million|billion|percent)s?|pct|pi|\u03c0|CR|DR"
+    r"|[eE][-+]?\d+|[x*\u00d7] ?10\S*|[*/^]\S*"
+)
+_LETTERS = frozenset("kKMGBmun\u00b5\u03bc")
+_CHANGE = re.compile(f"{_SIGN}|{_FACTOR}")
+_CHANGED = re.compile(rf"{_SIGN} +[\d.,]*\d\S*|\W?[\d.,]*\d ?({_SIGN}|{_FACTOR}|[{''.join(_LETTERS)}ij])")
+_WITH_UNIT = re.compile(r"\W?[\d.,]*\d +\S{1,5}")
 
 IsNumber = Callable[[str], bool]
 
@@ -30,17 +41,36 @@ class Body(NamedTuple):
     rows: list[Row]
     row_labels: list[str] | None
     column_labels: list[str] | None
+    doubts: tuple[str, ...] = ()
 
 
-def split_labels(rows: list[Row], is_number: IsNumber) -> Body:
+def split_labels(rows: list[Row], is_number: IsNumber, hints: Hints) -> Body:
     def is_label(cell: str) -> bool:
-        return bool(cell) and not (is_number(cell) or _MISSING.fullmatch(cell) or _MISTYPED.fullmatch(cell))
+        patterns = _MISSING, _MISTYPED, _CHANGED
+        return bool(cell) and not (is_number(cell) or any(pattern.fullmatch(cell) for pattern in patterns))
+
+    def is_entry(row: Row) -> bool:
+        """A line such as `x,1` or `x,`, where x is one of the problem's labels, and no header of them."""
+        name, *rest = [cell for cell in row.cells if cell]
+        if (
+            name not in hints.labels
+            or not is_label(name)
+            or len(rest) > 1
+            or all(len(r.cells) == 1 for r in rows)
+        ):
+            return False
+        is_repeated = any(other.cells[0] == name for other in rows if other is not row)
+        return not (is_repeated or (rest and rest[0] in hints.labels and is_label(rest[0])))
 
     def is_heading(row: Row) -> bool:
         """No cell is a number, or the line is a sentence with a number in it."""
         labels, numbers = sum(map(is_label, row.cells)), [cell for cell in row.cells if is_number(cell)]
         if not numbers or not labels:
             return labels > 0
+        if all(_CHANGE.fullmatch(cell) or cell in _LETTERS for cell in filter(is_label, row.cells)) and (
+            not is_label(row.cells[0]) or _CHANGE.fullmatch(row.cells[0])
+        ):
+            return False
         last = rows[-1].cells
         as_wide = sum(map(bool, row.cells)) == sum(map(bool, last))
         like_the_data = as_wide and labels <= max(1, sum(map(is_label, last)))
@@ -57,17 +87,23 @@ def split_labels(rows: list[Row], is_number: IsNumber) -> Body:
         """A label and a failed value, such as `u,n/a`, above rows that have labels."""
         if not len(row.cells) == len(rows[-1].cells) == 2 or not is_label(rows[-1].cells[0]):
             return False
-        return is_label(row.cells[0]) and bool(_FAILED.fullmatch(row.cells[1]))
+        return is_label(row.cells[0]) and bool(
+            _FAILED.fullmatch(row.cells[1]) or _CHANGED.fullmatch(row.cells[1])
+        )
 
     def is_above(i: int, row: Row) -> bool:
-        return (is_heading(row) and not is_spoiled(row)) or (i > 0 and is_units(row))
+        return ((is_heading(row) and not is_spoiled(row)) or (i > 0 and is_units(row))) and not is_entry(row)
 
     start = next((i for i, row in enumerate(rows) if not is_above(i, row)), None)
     if start is None:
         raise FormatError("it holds no table of numbers")
+    if hints.blank:
+        rows[start:] = [
+            _filled(row, hints.blank) if is_label("".join(row.cells)) else row for row in rows[start:]
+        ]
     body, margin = _without_margins(rows[start:])
     headings = [row.cells[margin:] for row in rows[:start]]
-    if len(body) > 1 and (numbers := _header_of_numbers(body, is_label)):
+    if len(body) > 1 and not is_entry(body[0]) and (numbers := _header_of_numbers(body, is_label)):
         headings, body = [*headings, numbers], _without_margins(body[1:])[0]
     width = len(body[0].cells)
     for row in body:
@@ -79,21 +115,52 @@ def split_labels(rows: list[Row], is_number: IsNumber) -> Body:
         names = headings[-1]
         if len(names) == 2 and names[1] and _INDEX_NAMES.fullmatch(names[0]):
             raise FormatError(f"the column {quoted(names[1])} is empty", body[0].line)
-    last = None
+    last, doubts = None, []
     while headings and width > 1 and all(is_label(row.cells[-1]) for row in body):  # Remarks, or labels.
         last = [row.cells[-1] for row in body]
+        doubts += _check_dropped(last, body, hints, follows=True)
         body, width = [row._replace(cells=row.cells[:-1]) for row in body], width - 1
         header = header and header[:-1]
     # Among names, a cell such as `2nd` is a name too.
     are_names = all(first) and 2 * sum(map(is_label, first)) > len(first)
     if width > 1 and (are_names or _is_index(body, header)):
+        doubts += _check_dropped(first, body, hints, follows=False)
+        if start > 1 and width == 2 and are_names and [*map(is_label, headings[-1])] == [True, False]:
+            doubts.append(
+                f"line {rows[start - 1].line}: it is read as a title, but may be a row that lacks its number"
+            )
         body = [Row(row.line, row.cells[1:]) for row in body]
-        return Body(body, _plain(first), _plain(header and header[1 - width :]))
+        return Body(body, _plain(first), _plain(header and header[1 - width :]), tuple(doubts))
     return Body(
         body,
         last if last and len(set(last)) == len(last) else None,
         header if header and len(header) == width else None,
+        tuple(doubts),
     )
+
+
+def _filled(row: Row, blank: str) -> Row:
+    """A label alone gets the value that an empty cell stands for."""
+    place, *others = [i for i, cell in enumerate(row.cells) if cell]
+    return row if others else row._replace(cells=[*row.cells[: place + 1], blank, *row.cells[place + 2 :]])
+
+
+def _check_dropped(cells: list[str], rows: list[Row], hints: Hints, *, follows: bool) -> list[str]:
+    """Refuse a column of text that may change the numbers beside it. Returns the doubts that remain."""
+    if (kinds := set(cells)) <= hints.labels:
+        return []
+    suspects = {cell for cell in kinds if re.fullmatch(_CHANGE if follows else _SIGN, cell)}
+    if follows:
+        suspects |= {cell for cell in kinds if cell[0] in _LETTERS and cell[1:] in kinds and len(cell) <= 4}
+        is_imaginary = kinds <= {"i", "j"} and len(kinds) < len(cells)
+        suspects |= kinds if (kinds <= _LETTERS and kinds != {"m"}) or is_imaginary else set()
+    for cell, row in zip(cells, rows, strict=True):
+        if cell in suspects:
+            cause = f"{quoted(cell)} may change the number beside it; write the whole value as one number"
+            raise FormatError(cause, row.line)
+    if all(map(_WITH_UNIT.fullmatch, cells)):
+        return [f"line {rows[0].line}: the column of {quoted(cells[0])} is read as text, not as numbers"]
+    return []
 
 
 def _plain(labels: list[str] | None) -> list[str] | None:
@@ -125,7 +192,7 @@ def _header_of_numbers(rows: list[Row], is_label: Callable[[str], bool]) -> list
     else:
         labels_below = all(map(is_label, first))
         is_header = (
-            is_label(corner) and (repeats or counts(rest)) and (not labels_below or len(rows) == width)
+            is_label(corner) and (repeats or counts(rest)) and (not labels_below or len(rows) == width > 2)
         )
     return top if is_header and rest else None
 
@@ -144,7 +211,7 @@ def _header(headings: list[list[str]], first: list[str], width: int) -> list[str
 
 
 def _is_index(rows: list[Row], header: list[str] | None) -> bool:
-    if header is None or names_triplets(header):
+    if header is None or triplet_order(header):
         return False
     first, width = [row.cells[0] for row in rows], len(rows[0].cells)
     if len(header) < width:  # R leaves out the corner.

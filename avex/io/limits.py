@@ -13,8 +13,10 @@ from avex.errors import InputError
 MAX_BYTES = 4 * 2**30  # Of a file or a variable, once decompressed.
 MAX_DIMENSION = 10**8
 MAX_ENTRIES = MAX_BYTES // 8
+MAX_LINE_BYTES, MAX_LINE_CELLS = 32 * 2**20, 2 * 10**6
+MAX_LINES = 10**7  # Of a text that is read line by line.
 
-# The numeric variables of a file. Each is decoded when called.
+# The variables of a file. Each is decoded when called.
 Variables: TypeAlias = dict[str, Callable[[], Any]]
 
 
@@ -34,6 +36,29 @@ class FormatError(InputError):
 
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause if line is None else f"line {line}: {cause}")
+
+
+@attrs.frozen
+class Unreadable:
+    """A variable that is no array of numbers. It is listed so that it is not dropped in silence."""
+
+    kind: str
+    holds_numbers: bool = False
+
+    def __call__(self, name: str = "") -> Any:
+        raise FormatError(f"{name or 'it'} is {self.kind}, not an array of numbers")
+
+
+def check_lines(text: bytes) -> None:
+    start = 0
+    while len(text) - start > MAX_LINE_CELLS:  # A shorter line is within both limits.
+        if (end := text.rfind(b"\n", start, start + MAX_LINE_CELLS)) < 0:
+            end = text.find(b"\n", start) % (len(text) + 1)
+            line = text[start : min(end, start + MAX_LINE_BYTES + 1)]
+            if len(line) > MAX_LINE_BYTES or max(map(line.count, b",;| \t")) > MAX_LINE_CELLS:
+                limits = f"{MAX_LINE_BYTES // 2**20} MiB or {MAX_LINE_CELLS:,} cells"
+                raise FormatError(f"it is longer than the limit of {limits}", text.count(b"\n", 0, start) + 1)
+        start = end + 1
 
 
 def check_shape(shape: Sequence[int], stored: int | None = None, line: int | None = None) -> None:

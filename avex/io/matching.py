@@ -1,15 +1,18 @@
 """Puts the parts of a problem in one order, by the labels that their files carry."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from avex.core.labels import Labels, order_of
+from avex.core.labels import Labels, order_of, places_of
+from avex.errors import InputError
 from avex.io.table import Reading, is_numbering, is_vector, warn
 
 _BY_ROW = ("b", "q")
+DEFAULT_BOUNDS = {"lower": 0, "upper": math.inf}
 
 
 @attrs.frozen
@@ -45,6 +48,31 @@ def matched(readings: Mapping[str, Reading], files: Mapping[str, str]) -> dict[s
             part = labels.by_row(frame) if role in _BY_ROW else labels.by_column(frame)
         parts[role] = part.iloc if isinstance(part, _Frame) else part
     return parts
+
+
+def labels_of(readings: Iterable[Reading | None], size: int) -> list[str] | None:
+    """The labels of the unknowns, from the first part that has any."""
+    axes = (axis for reading in filter(None, readings) for axis in _axes(reading)[::-1])
+    return next((list(map(str, axis)) for axis in axes if axis is not None and len(axis) == size), None)
+
+
+def spread_bound(reading: Reading, default: float, labels: list[str] | None, size: int, file: str) -> Reading:
+    """A bound that names only some of the unknowns leaves the default to the others."""
+    if not is_vector(shape := reading.values.shape) or (count := math.prod(shape)) >= size:
+        return reading
+    axes = [list(map(str, a)) for a in (reading.rows, reading.columns) if a is not None and len(a) == count]
+    for names in axes:
+        # pandas writes a 0 beside a number that has no name.
+        if names != ["0"] and (places := places_of(names, labels)) is not None:
+            whole = np.full((size, 1), default, reading.values.dtype)
+            whole[places, 0] = reading.values.ravel()
+            return Reading(whole, labels)
+    if axes and labels and count > 1:
+        strange = next((name for name in axes[0] if name not in labels or axes[0].count(name) > 1), "")
+        raise InputError(f"{file}: the label {strange!r} is repeated, or is that of no unknown")
+    if count == 1 and reading.rows is not None:
+        warn(f"{file}: its one bound is given to all unknowns, since {axes[0][0]!r} is not known to name one")
+    return reading
 
 
 def _axes(reading: Reading) -> list[Any]:

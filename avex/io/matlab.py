@@ -12,7 +12,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from avex.io.limits import MAX_BYTES, FormatError, Shaped, Variables, as_double, check_bytes, check_shape
+from avex.io.limits import (
+    MAX_BYTES,
+    FormatError,
+    Shaped,
+    Unreadable,
+    Variables,
+    as_double,
+    check_bytes,
+    check_shape,
+)
 
 _MATRIX, _COMPRESSED = 14, 15
 _NUMERIC_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -47,9 +56,22 @@ def variables(data: bytes) -> Variables:
 def _numeric(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if sp.issparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "biufc"):
         yield name, Shaped(partial(as_double, value), value.shape)
-    elif type(value) is np.ndarray and value.size == 1:
-        for field in value.dtype.names or ():
+    elif type(value) is np.ndarray and value.size == 1 and value.dtype.names:
+        for field in value.dtype.names:
             yield from _numeric(f"{name}.{field}", value.flat[0][field])
+    elif getattr(value, "dtype", np.dtype(object)).kind in "US":
+        yield name, Unreadable("text")
+    else:
+        yield name, Unreadable("a cell, an array of structs or an object", _holds_numbers(value))
+
+
+def _holds_numbers(value: Any) -> bool:
+    if not isinstance(value, (np.ndarray, np.void)):
+        return bool(sp.issparse(value))
+    parts = [value[field] for field in value.dtype.names or ()] or (
+        value.flat if value.dtype == object else []
+    )
+    return value.dtype.kind in "biufc" or any(map(_holds_numbers, parts))
 
 
 def _check_version_4(data: bytes) -> None:

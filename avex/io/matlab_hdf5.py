@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from avex.errors import import_extra
-from avex.io.limits import FormatError, Shaped, Variables, as_double, check_shape
+from avex.io.limits import FormatError, Shaped, Unreadable, Variables, as_double, check_shape
 from avex.linalg.backend import Matrix, Vector
 
 _NUMERIC = ("double", "single", "logical", "int", "uint")
@@ -31,6 +31,8 @@ def _numeric(h5py: Any, group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
             yield from _numeric(h5py, item, f"{prefix}{name}.")
         elif kind.startswith(_NUMERIC):
             yield prefix + name, partial(_dense, item)
+        elif kind:
+            yield prefix + name, Unreadable(f"of the class {kind}", holds_numbers=kind != "char")
 
 
 def _members(h5py: Any, group: Any) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 import scipy.sparse as sp
 
-from avex.io.limits import FormatError, Variables, check_shape
+from avex.io.limits import FormatError, Unreadable, Variables, check_shape
 from avex.io.text import lines_of, numbers_in, whole_number
 from avex.linalg.backend import Matrix, Vector
 
@@ -75,11 +75,16 @@ def _numeric(block: _Block, name: str, following: Iterator[_Block]) -> Iterator[
     if block.kind.endswith(("matrix", "scalar", "bool", "range")):
         yield name, partial(_value, block)
     elif block.kind == "cell" or ("length" in block.keys and "string" not in block.kind):
+        members: list[tuple[str, Any]] = []
         for _ in range(math.prod(block.shape()) if block.kind == "cell" else block.count("length")):
             if (member := next(following, None)) is None:
                 raise FormatError(f"the file is truncated inside {name}", block.line)
-            found = list(_numeric(member, f"{name}.{member.name}", following))
-            yield from found if block.kind == "scalar struct" else ()
+            members += _numeric(member, f"{name}.{member.name}", following)
+        holds_numbers = any(getattr(value, "holds_numbers", True) for _, value in members)
+        is_opened = block.kind == "scalar struct"
+        yield from members if is_opened else [(name, Unreadable(f"of the type {block.kind}", holds_numbers))]
+    else:
+        yield name, Unreadable(f"of the type {block.kind}")
 
 
 def _value(block: _Block) -> Matrix:

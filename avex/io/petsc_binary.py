@@ -6,58 +6,73 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from avex.io.limits import FormatError, Shaped, Variables, as_double, check_shape
+from avex.io.limits import FormatError, Shaped, Unreadable, Variables, as_double, check_shape
+from avex.io.petsc_precision import check_precision
 from avex.linalg.backend import Matrix, Vector
 
-_MATRIX, _VECTOR = 1211216, 1211214
-SIGNATURES = tuple(kind.to_bytes(size, "big") for kind in (_MATRIX, _VECTOR) for size in (4, 8))
+_MATRIX, _VECTOR, _INDEX_SET = 1211216, 1211214, 1211218
+_CLASSES = range(1211211, 1211230)
+SIGNATURES = tuple(kind.to_bytes(size, "big") for kind in _CLASSES for size in (4, 8))
 
 
 def variables(data: bytes) -> Variables:
     """A matrix and then a vector are A and b. Other objects are named by their place."""
     # The file does not say whether it is complex, but only one reading ends where the file does.
     for scalar in (">f8", ">c16"):
-        if objects := _objects(data, ">i4" if any(data[:4]) else ">i8", scalar):
+        objects, numbers = _objects(data, ">i4" if any(data[:4]) else ">i8", scalar)
+        if objects:
             break
     else:
         raise FormatError("the PETSc binary file is truncated, or is not in double precision")
-    if len(objects) == 1:
-        return {"": objects[0]}
+    check_precision(np.concatenate([np.empty(0), *(part[:: len(part) // 1000 + 1] for part in numbers)]))
     names = [f"object{place}" for place in range(1, len(objects) + 1)]
-    if [len(item.shape) for item in objects[:2]] == [2, 1]:
-        names[:2] = "A", "b"
+    arrays = [place for place, item in enumerate(objects) if isinstance(item, Shaped)]
+    if len(arrays) == 1:
+        names[arrays[0]] = ""
+    elif [len(objects[place].shape) for place in arrays[:2]] == [2, 1]:
+        names[arrays[0]], names[arrays[1]] = "A", "b"
     return dict(zip(names, objects, strict=True))
 
 
-def _objects(data: bytes, index: str, scalar: str) -> list[Shaped]:
-    offset, objects = 0, []
+def _objects(data: bytes, index: str, scalar: str) -> tuple[list[Any], list[Vector]]:
+    """The objects and their scalars, or none unless they fill the file."""
+    offset, numbers = 0, []
+    objects: list[Any] = []
 
     def take(dtype: str, count: int) -> Any:
         nonlocal offset
         start, offset = offset, offset + count * np.dtype(dtype).itemsize
         if count < 0 or offset > len(data):
             raise EOFError
-        return np.frombuffer(data, dtype, count, start)
+        array = np.frombuffer(data, dtype, count, start)
+        numbers.extend([array] * (dtype == scalar))
+        return array
 
     try:
         while offset < len(data):
             kind, rows = take(index, 2).tolist()
             if kind == _VECTOR:
                 objects.append(Shaped(partial(as_double, take(scalar, rows)), (rows,)))
-                continue
-            if kind != _MATRIX:
-                return []
-            columns, entries = take(index, 2).tolist()
-            shape, is_dense = (rows, columns), entries == -1
-            check_shape(shape, None if is_dense else entries)
-            if is_dense:
-                load = partial(as_double, take(scalar, rows * columns).reshape(shape))
+            elif kind == _INDEX_SET:
+                objects.append(Unreadable("an index set", holds_numbers=len(take(index, rows)) > 0))
+            elif kind == _MATRIX:
+                columns, entries = take(index, 2).tolist()
+                shape, is_dense = (rows, columns), entries == -1
+                check_shape(shape, None if is_dense else entries)
+                if is_dense:
+                    load = partial(as_double, take(scalar, rows * columns).reshape(shape))
+                else:
+                    load = partial(
+                        _sparse, take(index, rows), take(index, entries), take(scalar, entries), shape
+                    )
+                objects.append(Shaped(load, shape))
+            elif kind in _CLASSES:
+                raise FormatError("it holds a PETSc object that is no matrix, vector or index set")
             else:
-                load = partial(_sparse, take(index, rows), take(index, entries), take(scalar, entries), shape)
-            objects.append(Shaped(load, shape))
+                raise EOFError
     except EOFError:
-        return []
-    return objects
+        return [], []
+    return objects, numbers
 
 
 def _sparse(lengths: Vector, columns: Vector, values: Vector, shape: tuple[int, int]) -> Matrix:

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from avex.errors import InputError
-from avex.io.matching import matched
+from avex.io.matching import DEFAULT_BOUNDS, labels_of, matched, spread_bound
 from avex.io.reading import Source
-from avex.io.table import Reading, Shape, is_vector
+from avex.io.table import Hints, Reading, Shape, is_vector, warn
 from avex.io.text import number_or_none
 
 _OTHER_NAMES = {"lower": ("lb",), "upper": ("ub",), "x0": ("x",), "z0": ("z",)}
+Listener = Callable[[list[dict[str, Any]], list[str]], None]
+# A command sets this, to be told of the parts that were read and the variables that were not.
+LISTENER: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def read_parts(
@@ -47,8 +51,35 @@ def read_parts(
             sources.append(Source(text, decimal, sources))
             places[role] = sources[-1], sources[-1].pick(*names)
     files = {role: f"{source.path}{':' * bool(name)}{name}" for role, (source, name) in places.items()}
-    parts = matched(_readings(places, files), files) | numbers
+    parts = matched(readings := _readings(places, files), files) | numbers
+    origins = [
+        {
+            "part": role,
+            "file": str(source.path),
+            "variable": name or None,
+            "shape": readings[role].values.shape,
+        }
+        for role, (source, name) in places.items()
+    ]
+    (LISTENER.get() or _only_warn)(origins, list(_left_unused(sources, places, given)))
     return {role: parts[role] for role in given if role in parts}, [source.path for source in sources]
+
+
+def _only_warn(_: object, remarks: list[str]) -> None:
+    for remark in remarks:
+        warn(remark)
+
+
+def _left_unused(
+    sources: list[Source], places: Mapping[str, tuple[Source, str]], roles: Mapping[str, Any]
+) -> Iterator[str]:
+    for path, source in {source.path: source for source in sources}.items():
+        used = [name for other, name in places.values() if other.path == path]
+        # A command that takes no right side loses nothing by it.
+        spare = () if roles.keys() & {"b", "q"} else ("b", "q")
+        if unused := [name for name in source.unused(used) if name.rpartition(".")[2] not in spare]:
+            names = ", ".join(unused[:20]) + (f" and {len(unused) - 20} more" if unused[20:] else "")
+            yield f"{path}: left unused: {names}; to use one, give {path.name}:NAME for its part"
 
 
 def _readings(places: Mapping[str, tuple[Source, str]], files: Mapping[str, str]) -> dict[str, Reading]:
@@ -62,7 +93,7 @@ def _readings(places: Mapping[str, tuple[Source, str]], files: Mapping[str, str]
         if rectangle := _rectangle(places, shape, matrix):
             return rectangle
         raise InputError(f"{main} must be square, but {files[main]} {_has(shape)}{_why_not_square(shape)}")
-    size, readings = max(shape, default=1), {}
+    size, readings = max(shape, default=1), dict[str, Reading]()
 
     def check(role: str, found: Shape | None) -> None:
         if found is not None and not _fits(role, size, found):
@@ -71,7 +102,11 @@ def _readings(places: Mapping[str, tuple[Source, str]], files: Mapping[str, str]
 
     for role, (other, variable) in others:
         check(role, other.shape(variable))
-        reading = other.load(variable, partial(_suits, role, size))
+        labels = labels_of([matrix, *readings.values()], size)
+        hints = Hints(frozenset(labels or ()), str(DEFAULT_BOUNDS[role]) if role in DEFAULT_BOUNDS else None)
+        reading = other.load(variable, partial(_suits, role, size), hints)
+        if role in DEFAULT_BOUNDS:
+            reading = spread_bound(reading, DEFAULT_BOUNDS[role], labels, size, files[role])
         if reading.is_triplets and reading.values.shape[0] < size:  # Its last rows are empty.
             padded = sp.coo_array((reading.values.data, reading.values.coords), shape=(size, size))
             reading = attrs.evolve(reading, values=padded)

@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,8 @@ from avex.errors import InputError, MissingExtraError
 from avex.io import typed
 from avex.io.atomic import PathLike
 from avex.io.formats import contents_of, variables_of
-from avex.io.limits import Variables
-from avex.io.table import Reading, Shape, Table, warn
+from avex.io.limits import Unreadable, Variables
+from avex.io.table import NO_HINTS, Hints, Reading, Shape, Table, Tabular, warn
 
 
 def read(source: PathLike, *, decimal: str | None = None) -> Any:
@@ -41,28 +41,43 @@ class Source:
         if typed.is_typed(source):
             lines = list(enumerate(str(source).splitlines(), 1))
             self.path = Path(textwrap.shorten(str(source), 40, placeholder=" ...]"))
-            self._variables: Variables = {"": lambda: typed.read(lines)}
+            self._all: Variables = {"": lambda: typed.read(lines)}
         elif same_file:
-            if self.path == Path("-") and "" in same_file[0]._variables:
+            if self.path == Path("-") and "" in same_file[0]._all:
                 raise InputError("standard input (-) can stand for only one part of a problem")
-            self._variables = same_file[0]._variables
+            self._all = same_file[0]._all
         else:
             with self._naming_the_file():
-                self._variables = variables_of(contents_of(self.path), self.path.name.lower(), decimal)
+                self._all = variables_of(contents_of(self.path), self.path.name.lower(), decimal)
+        self._variables = {name: v for name, v in self._all.items() if not isinstance(v, Unreadable)}
 
     def find(self, *names: str) -> str | None:
         """The variable with one of these names, at the top or in the struct that was named or is alone."""
         for name in names:
             wanted = f"{self.name}.{name}" if self.name else name
-            if matches := self._matches(wanted):
+            for among in (self._variables, self._all):
+                # The SuiteSparse collection keeps other models' matrices, such as B and M, under `aux`.
+                matches = _matches(wanted, [v for v in among if not _is_aux(v) or _is_aux(wanted)])
                 if len(matches) > 1:
                     raise InputError(f"{self.path}: {name} may be any of {', '.join(matches)}")
-                return matches[0]
+                if matches:
+                    return matches[0]
         return None
+
+    def unused(self, used: Collection[str]) -> list[str]:
+        """The other variables that hold numbers, but for the SuiteSparse collection's own notes."""
+        left = [
+            n for n, value in self._all.items() if n not in used and getattr(value, "holds_numbers", True)
+        ]
+        return [name for name in left if not name.startswith("Problem.aux.") and name != "Problem.id"]
 
     def pick(self, *roles: str) -> str:
         """The variable that was named; or else the one named after a role; or else the only one."""
-        chosen = self._matches(self.name) if self.name else [*self._variables]
+        chosen = (
+            _matches(self.name, self._variables) or _matches(self.name, self._all)
+            if self.name
+            else [*self._variables]
+        )
         if len(chosen) != 1 and (found := self.find(*roles)):
             chosen = [found]
         # A file of the SuiteSparse collection is its matrix, unless it has a right side too.
@@ -82,19 +97,20 @@ class Source:
     def shape(self, name: str) -> Shape | None:
         """The shape, if it is known without loading."""
         with self._naming_the_file():
-            return getattr(self._variables[name], "shape", None)
+            return getattr(self._all[name], "shape", None)
 
-    def load(self, name: str, fits: Callable[[Reading], bool] | None = None) -> Reading:
+    def load(
+        self, name: str, fits: Callable[[Reading], bool] | None = None, hints: Hints = NO_HINTS
+    ) -> Reading:
         """Of several readings of a table, the first that `fits` is taken."""
         with self._naming_the_file():
-            value = self._variables[name]()
+            if isinstance(variable := self._all[name], Unreadable):
+                variable(name)
+            value = variable(hints) if isinstance(variable, Tabular) else variable()
             reading = value.choose(fits) if isinstance(value, Table) else Reading(value)
         for doubt in reading.doubts:
             warn(f"{self.path}: {doubt}")
         return reading
-
-    def _matches(self, name: str) -> list[str]:
-        return [name] if name in self._variables else [v for v in self._variables if v.endswith(f".{name}")]
 
     @contextmanager
     def _naming_the_file(self) -> Iterator[None]:
@@ -107,6 +123,18 @@ class Source:
         except Exception as error:  # SciPy, NumPy and h5py raise all kinds on a damaged file.
             cause = getattr(error, "strerror", None) or f"it is truncated or damaged ({error})"
             raise InputError(f"{self.path}: {cause}") from error
+
+
+def _matches(name: str, among: Collection[str]) -> list[str]:
+    """The variable itself, or else members of structs. Bounds are named in any case."""
+    if name in among:
+        return [name]
+    fold = str.lower if name.rpartition(".")[2] in ("lower", "upper", "lb", "ub") else str
+    return [variable for variable in among if f".{fold(variable)}".endswith(f".{fold(name)}")]
+
+
+def _is_aux(name: str) -> bool:
+    return "aux" in name.split(".")[:-1]
 
 
 def split_source(source: PathLike) -> tuple[Path, str | None]:

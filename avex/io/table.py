@@ -18,7 +18,12 @@ from avex.io.limits import MAX_DIMENSION, FormatError
 from avex.linalg.backend import Vector
 
 Shape: TypeAlias = tuple[int, ...]
-_TRIPLET_HEADER = re.compile(r"(i j|(r|rows?)(\W|_)?(i\w*)? (c|col(umn)?s?)(\W|_)?(i\w*)?) .*", re.IGNORECASE)
+_ROW = re.compile(r"i|(r|rows?)(\W|_)?(i\w*|n[oru]\w*)?", re.IGNORECASE)
+_COLUMN = re.compile(r"j|(c|col(umn)?s?)(\W|_)?(i\w*|n[oru]\w*)?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"((grand|sub|row|col\w*)\W?)?(totale?s?|sums?|summe|somme|gesamt|all|\u03a3|\u2211|mean|average)\W?",
+    re.IGNORECASE,
+)
 
 
 class AmbiguousFileWarning(UserWarning):
@@ -27,6 +32,27 @@ class AmbiguousFileWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, AmbiguousFileWarning, stacklevel=3)
+
+
+@attrs.frozen
+class Hints:
+    """What the problem tells of a table: its own labels, and what an empty cell stands for, if anything."""
+
+    labels: frozenset[str] = frozenset()
+    blank: str | None = None
+
+
+NO_HINTS = Hints()
+
+
+@attrs.frozen
+class Tabular:
+    """A variable that is a table of text."""
+
+    read: Callable[[Hints], "Table"]
+
+    def __call__(self, hints: Hints = NO_HINTS) -> "Table":
+        return self.read(hints)
 
 
 @attrs.frozen(eq=False)
@@ -73,8 +99,14 @@ def is_vector(shape: Shape) -> bool:
     return math.prod(shape) == max(shape, default=1)
 
 
-def names_triplets(header: Sequence[str] | None) -> bool:
-    return header is not None and len(header) == 3 and bool(_TRIPLET_HEADER.fullmatch(" ".join(header)))
+def triplet_order(header: Sequence[str] | None) -> list[int] | None:
+    """The places of the row, the column and the value, if the header names them."""
+    if header is None or len(header) != 3:
+        return None
+    rows, columns = ([i for i, name in enumerate(header) if kind.fullmatch(name)] for kind in (_ROW, _COLUMN))
+    if not rows or not columns or (max(rows[0], columns[0]) == 2 and max(map(len, header)) == 1):
+        return None
+    return [rows[0], columns[0], 3 - rows[0] - columns[0]]
 
 
 def counts(cells: Sequence[str]) -> bool:
@@ -90,9 +122,18 @@ def is_numbering(numbers: Vector) -> bool:
 def table_of(grid: Grid) -> Table:
     """Numbers are dropped only where they count the rows or the columns of a square matrix or a vector."""
     plain = grid.reading
+    if (trimmed := _without_totals(plain)) is not None:
+        table = table_of(attrs.evolve(grid, reading=trimmed))
+        return attrs.evolve(table, readings=[*table.readings, plain])
+    for label in set(plain.rows if isinstance(plain.rows, list) else ()) - set(plain.columns or ()):
+        if _SUMMARY.fullmatch(label):
+            plain = plain.doubting(
+                f"the row {label!r} is read as data, since it is not the sum of the others"
+            )
+            grid = attrs.evolve(grid, reading=plain)
     height, width = plain.values.shape
     triplets = list(_triplets(plain)) if width == 3 else []
-    if triplets and names_triplets(plain.columns):
+    if triplets and triplet_order(plain.columns):
         return Table(triplets)
     if height == width:
         if triplets and plain.columns is None and all(map(is_numbering, plain.values.real.T[:2])):
@@ -126,6 +167,24 @@ def table_of(grid: Grid) -> Table:
     return Table([plain, *below, *triplets])
 
 
+def _without_totals(plain: Reading) -> Reading | None:
+    """If the last row or column is labelled as a total, and is the sum of the others as tables round it."""
+    named, is_sum = [], []
+    for labels, lines in ((plain.rows, plain.values), (plain.columns, plain.values.T)):
+        named.append(labels is not None and len(lines) > 2 and bool(_SUMMARY.fullmatch(str(labels[-1]))))
+        miss = np.abs(lines[:-1].sum(axis=0) - lines[-1]) if named[-1] else np.inf
+        is_sum.append(named[-1] and bool((miss <= 1e-2 * np.abs(lines[:-1]).sum(axis=0)).all()))
+    if not any(is_sum) or named != is_sum:
+        return None
+    rows, columns = (slice(-1 if is_total else None) for is_total in is_sum)
+    return attrs.evolve(
+        plain,
+        values=plain.values[rows, columns],
+        rows=None if plain.rows is None else plain.rows[rows],
+        columns=plain.columns and plain.columns[columns],
+    )
+
+
 def _open(what: str, grid: Grid) -> FormatError:
     return FormatError(f"the first {what}, or be data; remove it, or add a header of names", grid.line)
 
@@ -141,7 +200,8 @@ def _below_header(grid: Grid) -> list[Reading]:
 
 def _triplets(plain: Reading) -> Iterator[Reading]:
     """Lines of `i j value`, counted from 1 unless there is a 0."""
-    index, values = plain.values[:, :2], plain.values[:, 2]
+    order = triplet_order(plain.columns) or [0, 1, 2]
+    index, values = plain.values[:, order[:2]], plain.values[:, order[2]]
     if not ((index == index.real.round()) & (index.real >= 0) & (index.real < MAX_DIMENSION)).all():
         return
     index = index.real.astype(int)

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from avex.io.limits import FormatError
+from avex.io.limits import MAX_LINES, FormatError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,15 +42,19 @@ def as_bytes(data: bytes) -> bytes:
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
-def lines_of(data: bytes) -> list[str]:
-    """The lines of what `as_bytes` returned. The code page matters only for labels."""
+def text_of(data: bytes) -> str:
+    """Of what `as_bytes` returned. The code page matters only for labels."""
     try:
         text = data.decode()
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")
-    return (
-        re.sub("[\ufeff\u200b\u200e\u200f]", "", text).split("\n") if not text.isascii() else text.split("\n")
-    )
+    return text if text.isascii() else re.sub("[\ufeff\u200b\u200e\u200f]", "", text)
+
+
+def lines_of(data: bytes) -> list[str]:
+    if data.count(b"\n") > MAX_LINES:
+        raise FormatError(f"it has more than the limit of {MAX_LINES:,} lines, and is not plain numbers")
+    return text_of(data).split("\n")
 
 
 def number_or_none(token: str) -> float | complex | None:

@@ -203,7 +203,7 @@ def test_compare_keeps_its_rows_after_ctrl_c(cli):
 
 
 def test_progress_shows_on_a_terminal_only(cli, monkeypatch):
-    assert cli("compare", "ave.npz")[2] == ""
+    assert cli("compare", "ave.npz")[2] == "avex: read A from ave.npz:A (6 by 6); b from ave.npz:b (6)\n"
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "[1/1] Auto on ave.npz" in cli("compare", "ave.npz")[2]
 

@@ -37,7 +37,7 @@ def test_json_has_the_fields_of_a_result(cli, tmp_path):
     options = ["--method", "picard", "--splitting", "shss:alpha=6.6", "--json"]
     status, output, errors = solve_files(cli, tmp_path, A, b, None, *options)
     result = json.loads(output)
-    assert (status, errors, result["status"], result["success"]) == (0, "", "converged", True)
+    assert (status, errors.count("\n"), result["status"], result["success"]) == (0, 1, "converged", True)
     assert result["method"] == "Picard + SHSS(alpha=6.6)" and len(result["history"]) == result["nit"] + 1
     assert residual(A, b, np.array(result["x"])) <= 1e-8
 
