@@ -19,6 +19,7 @@ Streaks = dict[str, tuple[int, int]]
 
 _LONGEST_REST = 31
 _ALL_DIGITS = 1e-12
+_GAVE_UP = "every method of the chain gave up"
 
 
 class Link(NamedTuple):
@@ -77,7 +78,7 @@ class Chain:
         yield from resting
 
     def __call__(self, run: Run) -> Steps:
-        ledger, failures, refusal, floors = run.ledger, [], "", 0
+        ledger, failures, causes, refusal, floors = run.ledger, [], set[str](), "", 0
         for index, link in self._turns():
             streak = self._streaks.pop(link.name, (0, 0))[0] if self._streaks else 0
             run.point = run.best
@@ -89,6 +90,7 @@ class Chain:
                 attempt.status, refusal = Status.TIME_LIMIT, refusal or str(error)
             except (GiveUp, SingularError) as error:
                 attempt.status = as_give_up(error).status
+                causes.update(str(error).split("; ") if ledger.steps == 0 else ())
                 if attempt.status in (Status.NO_SOLUTION, Status.TIME_LIMIT):
                     raise
             failures.append(attempt.status)
@@ -104,8 +106,9 @@ class Chain:
         if refusal:
             raise TimeLimitError(refusal)
         status = failures[0] if len(set(failures)) == 1 else Status.STALLED
+        obstacles = sorted(causes - {_GAVE_UP}) if ledger.steps == 0 else ()  # Why no step could be taken.
         advice = filter(None, dict.fromkeys(link.advice for link in list(self._links.values()) if link))
-        raise GiveUp(status, "; ".join(["every method of the chain gave up", *advice]))
+        raise GiveUp(status, "; ".join([_GAVE_UP, *obstacles, *advice]))
 
 
 def watched(iteration: Iteration, run: Run, rule: RuleLike | None) -> Steps:

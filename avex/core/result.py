@@ -133,6 +133,9 @@ class GiveUp(AvexError):
         super().__init__(reason)
         self.status = status
 
+    def __reduce__(self) -> Any:
+        return type(self), (self.status, str(self))
+
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a solve or a comparison. `result` holds the work done so far."""

@@ -55,6 +55,8 @@ class Multilevel(ComplementarityMethod):
             M, fine = level.matrix, grids[-1]
             lower = level.inject(np.where(fine.has_lower, fine.lower, -np.inf))
             upper = level.inject(np.where(fine.has_upper, fine.upper, np.inf))
+            is_sound = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+            lower, upper = np.where(is_sound, lower, -np.inf), np.where(is_sound, upper, np.inf)
             splitting = None if M.shape[0] <= _COARSE else problem.splitting or Iterative(1e-2)
             weights = np.abs(M.diagonal())
             grids.append(
@@ -80,7 +82,7 @@ class Multilevel(ComplementarityMethod):
                             z = point.x
                 z = level.prolong(z)
             start = run.evaluate(self._smoothed(problem, run.b, z + fixed))
-            if run.cold or start.norm < run.point.norm:
+            if start.norm < (np.inf if run.cold else run.point.norm):
                 run.move_to(start)
             yield from finest(run)
 

@@ -31,6 +31,8 @@ class AssembledMatrix(avex.DistributedMatrix):
 
     def _check_layout(self, name: str) -> None:
         mat = self.mat
+        if not hasattr(PETSc, "garbage_cleanup"):
+            raise avex.UnsupportedError("avex-petsc needs petsc4py 3.18 or later")
         if np.dtype(PETSc.ScalarType) != float:
             raise avex.UnsupportedError("avex-petsc needs a PETSc that was built for real double precision")
         if not mat.isAssembled():

@@ -35,4 +35,4 @@ class PetscMatrix(AssembledMatrix):
         return sweep_of(self, "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg", "avex_amg_")
 
     def coarsenings(self) -> list[Coarsening]:
-        return list(coarsenings(self))
+        return coarsenings(self)

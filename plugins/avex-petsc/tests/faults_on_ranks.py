@@ -75,6 +75,23 @@ def complementarity():
             assert np.allclose(gathered(moved.z), avex.solve_lcp(M, q, lower).z, atol=1e-6)
 
 
+def workspace():
+    """Pivoting makes the factors of a saddle point outgrow MUMPS's estimate."""
+    step, eye = sp.diags_array([-1.0, 1], offsets=[0, 1], shape=(39, 40)), sp.eye_array(40)
+    G = sp.vstack([sp.kron(step, eye), sp.kron(eye, step)])
+    K = sp.csr_array(sp.block_array([[None, G], [-G.T, None]]) + 1e-3 * sp.eye_array(sum(G.shape)))
+    A, b = spread(K), ones(K.shape[0])
+    for method in ("auto", "newton"):
+        assert_solved(avex.solve(A, b, -1e-4, method=method), A, b, -1e-4)
+    assert not PETSc.Options().hasName("avex_lu_mat_mumps_icntl_14")
+    with options("lu_mat_mumps_icntl_14=1"):
+        assert_solved(avex.solve(A, b, -1e-4, method="newton"), A, b, -1e-4)
+        assert PETSc.Options().getInt("avex_lu_mat_mumps_icntl_14") == 1
+    with options("lu_mat_mumps_icntl_23=1"):  # At most one megabyte.
+        result = avex.solve(A, b, -1e-4, method="newton")
+        assert agreed(result) != "singular" and "out of memory" in result.message, result.message
+
+
 def ownership():
     A, b, original = spread(line()), ones(), spread(line())
     for text in (

@@ -1,12 +1,16 @@
 """The checks of complementarity methods that test_complementarity.py runs under mpiexec."""
 
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import scipy.sparse as sp
+from faults_on_ranks import options
 from on_ranks import agreed, gathered, spread
+from petsc4py import PETSc
 
 import avex
+from avex_petsc import coarsening, matrix
 from avex_petsc.space import MpiSpace
 
 INF = np.inf
@@ -50,6 +54,41 @@ def flat_steps():
     assert all(result.method == "Auto: Multilevel(ActiveSet)" and result.nit <= 8 for result in results), (
         results
     )
+
+
+def without_hypre():
+    has = PETSc.Sys.hasExternalPackage
+    system = SimpleNamespace(hasExternalPackage=lambda name: name != "hypre" and has(name))
+    coarsening.PETSc = matrix.PETSc = SimpleNamespace(**vars(PETSc) | {"Sys": system})
+    for m in (60, 200):
+        result = solved(*planted(m))
+        assert result.method == "Auto: Multilevel(ActiveSet)" and result.nit <= 10, result
+    # Without useful grids, this membrane takes 27 steps.
+    result = avex.solve_lcp(spread(planted(150)[0]), spread(np.full(150**2, 10 / 150**2)), -0.3)
+    assert agreed(result) == "converged" and result.nit <= 10, result
+    solved(*planted(80, 0.3), method="multilevel")
+
+
+def chosen_grids():
+    with_grids = ["gamg", "hypre", "gamg grids_pc_gamg_agg_nsmooths=0", "hmg grids_hmg_inner_pc_type=gamg"]
+    for text in [
+        *with_grids,
+        "gamg grids_pc_gamg_type=classical",
+        "ml",
+        "mg",
+        "lu",
+        "mg grids_pc_mg_levels=3",
+    ]:
+        with options(f"grids_pc_type={text}"):
+            result = solved(*planted(60), method="multilevel")
+        assert result.nit <= 8 or text not in with_grids, (text, result)
+
+
+def spoilt_start():
+    coarsening.Coarsening.inject = lambda self, bound: np.full(self.matrix.local_size, np.inf)
+    solved(*planted(30), method="multilevel")
+    coarsening.Coarsening.restrict = lambda self, _: np.full(self._coarse.local_size, np.nan)
+    solved(*planted(30), method="multilevel")
 
 
 def far_bounds():

@@ -5,7 +5,19 @@ pytestmark = needs_petsc
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3], ids="ranks{}".format)
-@pytest.mark.parametrize("check", ["methods", "flat_steps", "far_bounds", "moving_bounds", "reductions"])
+@pytest.mark.parametrize(
+    "check",
+    [
+        "methods",
+        "flat_steps",
+        "without_hypre",
+        "chosen_grids",
+        "spoilt_start",
+        "far_bounds",
+        "moving_bounds",
+        "reductions",
+    ],
+)
 def test_on_ranks(check, ranks):
     on_ranks(ranks, "plugins/avex-petsc/tests/lcp_on_ranks.py", check)
 
