@@ -1,9 +1,14 @@
 """A membrane between two planes, on PETSc: mpiexec -n 2 python examples/distributed/obstacle.py -m 500"""
 
-import numpy as np
-from petsc4py import PETSc
+import sys
 
-import avex
+import numpy as np
+import petsc4py
+
+petsc4py.init(sys.argv)
+from petsc4py import PETSc  # noqa: E402
+
+import avex  # noqa: E402
 
 
 def assemble(m):

@@ -5,6 +5,7 @@ d is the covering vector. A bimatrix game gets the method of Lemke and Howson.
 
 import itertools
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import ClassVar, NamedTuple
 
 import attrs
@@ -15,6 +16,7 @@ from avex.core.method import ComplementarityMethod, Iteration
 from avex.core.parameters import count
 from avex.core.result import GiveUp, Status
 from avex.linalg.backend import Vector
+from avex.linalg.blas_threads import one_blas_thread
 from avex.linalg.matrices import scaled, to_dense
 from avex.linalg.scaling import balance, power_of_two
 from avex.methods.lcp.tableau import ExactTableau, FloatTableau, Tableau
@@ -29,6 +31,8 @@ _MOST_EXACT, _EXACT_AFTER = 300, 4
 _ROUNDING = 1e-12
 # What counts as a tie, path by path: the worse the condition, the further rounding moves equal values apart.
 _TIES = (1e-11, 1e-9, 1e-7)
+# BLAS uses no threads on a smaller tableau.
+_THREADED_FROM = 90
 
 
 @attrs.frozen
@@ -82,7 +86,10 @@ def _path_ends(M: Vector, q: Vector, paths: slice, out_of_time: Callable[[], boo
         tableau = ExactTableau(*data) if exact else FloatTableau(*data, _TIES[start % len(_TIES)])
         path = _lemke_howson(tableau, start % size) if is_game else _lemke(tableau)
         # Theory vouches for an exact path through a game, but not for one through any other problem.
-        _follow(path, tableau, (10 * _WORK if is_game else _WORK / 10) if exact else budget, out_of_time)
+        work = (10 * _WORK if is_game else _WORK / 10) if exact else budget
+        # On a busy machine, each pivot would wait for a thread that has no core.
+        with one_blas_thread() if size > _THREADED_FROM else nullcontext():
+            _follow(path, tableau, work, out_of_time)
         yield from map(version.restored, tableau.points())
         budget -= 0 if exact else tableau.work
         if budget <= 0:
