@@ -1,5 +1,6 @@
 """The matrix |M| of absolute values, which gives the size of the terms in each row of a product."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,14 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from avex._caching import cached_property
-from avex.linalg.backend import DistributedMatrix, Matrix, Vector, local_size, space_of
-from avex.linalg.matrices import is_operator, is_stored
+from avex.linalg.backend import SERIAL, DistributedMatrix, Matrix, Vector, space_of
+from avex.linalg.clock import time_limit
+from avex.linalg.matrices import is_operator, is_stored, to_dense
 from avex.linalg.scaling import equilibrate, maxima
 
 _PROBES = 4
+# Where a verdict hangs on the links and units of an operator, one up to this size is read column by column.
+_READ_UP_TO = 2000
 # Entries of a dense matrix at a time, so that their absolute values stay in the cache.
 _BLOCK = 50_000
 # Equilibration only guesses the units of the variables, so it is not trusted within this factor.
@@ -27,7 +31,7 @@ class Moduli:
 
     def __init__(self, matrix: Matrix, B: Any = None, units: Vector | None = None) -> None:
         self._parts, self._units = [matrix] if B is None else [matrix, B], units
-        self._size, self._space = local_size(matrix), space_of(matrix)
+        self._size, self._space = matrix.shape[0], space_of(matrix)
         self._is_stored = all(map(is_stored, self._parts))
         self.is_uniform = False  # Whether `largest` has been found to give all variables the same.
 
@@ -50,8 +54,14 @@ class Moduli:
         product = self.diagonal * sizes
         if self._space.all(reached := product >= wanted):
             return np.asarray(product)
+        if not self._is_stored:
+            # The sum beside the diagonal is enough where its terms share a sign, and needs no copy of M.
+            for part in self._parts:
+                if part.ndim == 2 and not is_operator(part):
+                    product += np.abs(part @ sizes - part.diagonal() * sizes)
+            return np.asarray(product) if self._space.all(product >= wanted) else self @ sizes
         (rows,) = (~reached).nonzero()
-        if not self._is_stored or self._size < 100 * len(rows) + 100:
+        if self._size < 100 * len(rows) + 100:
             return self @ sizes
         product[rows] = sum(
             abs(part[rows]) @ sizes if part.ndim == 2 else (np.abs(part) * sizes)[rows]
@@ -71,7 +81,8 @@ class Moduli:
         A group with no `loaded` row has the solution zero and no scale of its own, so it takes that of all.
         """
         overall = self._space.max(float(sizes.max(initial=0.0)))
-        if not self._is_stored:
+        is_small = self._space is SERIAL and max(self._parts[0].shape) <= _READ_UP_TO
+        if not (self._is_stored or is_small):
             units = np.ones(len(sizes)) if self._units is None else self._units
             converted = self._space.max(float((units * sizes).max(initial=0.0))) / units
             return np.asarray(np.minimum(overall, _DOUBT * converted))
@@ -89,7 +100,7 @@ class Moduli:
         """The group of each row, the group of each variable, and the size of each column."""
         size, width = self._parts[0].shape
         moduli: Matrix = sum(
-            abs(sp.csr_array(part)) if part.ndim == 2 else sp.diags_array(np.abs(part) * np.ones(size))
+            abs(_entries(part)) if part.ndim == 2 else sp.diags_array(np.abs(part) * np.ones(size))
             for part in self._parts
         )
         moduli = sp.csr_array(moduli)
@@ -102,6 +113,11 @@ class Moduli:
         first = maxima(moduli.indices, entries, width)
         second = maxima(moduli.indices, entries * (entries < first[moduli.indices]), width)
         return groups[:size], groups[size:], np.where(second > 0, second, np.where(first > 0, first, 1.0))
+
+
+def _entries(part: Matrix) -> Matrix:
+    with time_limit(math.inf):  # A verdict is owed even after the time is up.
+        return sp.csr_array(to_dense(part) if is_operator(part) else part)
 
 
 def _absolute(part: Matrix) -> tuple[Matrix, bool]:

@@ -6,7 +6,7 @@ import scipy.io
 import scipy.sparse as sp
 from disguises import DISGUISES, PROBLEMS, WAYS, solved
 from helpers import FORMS, SHARED, run_python, shared_rows
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
@@ -30,18 +30,19 @@ def string(n):
     st.integers(0, 10**6),
 )
 def test_a_disguise_changes_no_answer(name, disguises, way, seed):
-    # Products alone show neither the units of an equation's variables nor which variables are linked.
-    assume(way != "operator" or ("beside a giant" not in disguises and "equation" not in name))
     rng = np.random.default_rng(seed)
     problem = PROBLEMS[name](rng)
     for disguise in sorted(disguises, key=lambda name: name != "beside a giant"):
         problem = DISGUISES[disguise](problem, rng)
     result = solved(problem, way, rng)
-    assert result.success, result.message
-    assert problem.error(result.x) < 1e-4
+    # No method can even out the units of an equation that is known only by its products.
+    assert result.success or (way == "operator" and "equation" in name), result.message
+    assert not result.success or problem.error(result.x) < 1e-4
 
 
-@pytest.mark.parametrize("disguise", ["two groups of rows", "penalty 1e10", "penalty 1e30", "all faint"])
+@pytest.mark.parametrize(
+    "disguise", ["two groups of rows", "penalty 1e10", "penalty 1e30", "all faint", "beside a giant"]
+)
 @pytest.mark.parametrize("name", ["dense equation", "grid equation"])
 def test_an_operator_is_judged_by_rows_too(name, disguise):
     rng = np.random.default_rng(0)
@@ -93,13 +94,18 @@ def test_time_stepping_moves_beside_penalty_rows():
 
 
 @pytest.mark.parametrize("penalty", [1e10, 1e30])
-def test_boundary_rows_do_not_slow_multigrid(penalty):
+@pytest.mark.parametrize(
+    ("m", "method", "steps"), [(120, "auto", 8), (60, "auto", 28), (40, "interior-point", 16)]
+)
+def test_boundary_rows_do_not_slow_a_method(m, method, steps, penalty):
     pytest.importorskip("pyamg")
-    K, places = sp.kronsum(string(120), string(120)), np.indices((120, 120)).reshape(2, -1) / 119
+    K, places = sp.kronsum(string(m), string(m)), np.indices((m, m)).reshape(2, -1) / (m - 1)
     edge, lower = np.isin(places, (0, 1)).any(axis=0), 1.3 - 4 * ((places - 0.5) ** 2).sum(axis=0)
     M, q, rows = K + sp.diags_array(penalty * edge), np.where(edge, -penalty, 1e-4), 1 / (1 + penalty * edge)
-    first, second = (avex.solve_lcp(sp.diags_array(r) @ M, r * q, lower) for r in (np.ones(len(q)), rows))
-    assert first.success and second.success and max(first.nit, second.nit) <= 8
+    first, second = (
+        avex.solve_lcp(sp.diags_array(r) @ M, r * q, lower, method=method) for r in (np.ones(len(q)), rows)
+    )
+    assert first.success and second.success and max(first.nit, second.nit) <= steps
     assert np.abs(first.z - second.z).max() < 1e-5
 
 

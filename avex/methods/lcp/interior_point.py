@@ -19,7 +19,7 @@ from avex.core.result import GiveUp, Status
 from avex.core.run import Run
 from avex.errors import SingularError
 from avex.linalg.backend import Matrix, Vector
-from avex.linalg.matrices import principal_block, scaled
+from avex.linalg.matrices import absolute_row_sums, principal_block, scaled
 from avex.linalg.scaling import power_of_two, symmetric_balance
 from avex.methods.lcp.active_set import ActiveSet
 from avex.methods.lcp.central_path import REGULARIZATION, Box, CentralPath, Systems, refined
@@ -75,6 +75,17 @@ def _unless_nearly_even(scales: Vector) -> Vector:
     return np.full(len(scales), scales.min()) if scales.max() <= 4 * scales.min() else scales
 
 
+def _centre(problem: Complementarity, q: Vector) -> Vector:
+    """The point within the bounds nearest to zero, with each variable that its diagonal entry fixes in place.
+
+    Otherwise the load of a penalty row would set the scale for all the rest.
+    """
+    origin, diagonal = problem.clip(np.zeros(problem.size)), problem.M.diagonal()
+    is_fixed = diagonal > 0.99 * absolute_row_sums(problem.M)
+    step = np.divide(problem.M @ origin + q, diagonal, out=np.zeros(problem.size), where=is_fixed)
+    return problem.clip(origin - step)
+
+
 class _Search:
     """One solve. `M` is the block of the `movable` variables, with `scales` on both sides."""
 
@@ -83,7 +94,7 @@ class _Search:
     ) -> None:
         self._problem, self._run, self._movable = problem, run, movable
         self._systems = Systems(M, problem._shifted_solvers(M), run)
-        self._centre = centre = problem.clip(np.zeros(problem.size))
+        self._centre = centre = _centre(problem, run.b)
         w = scales * (problem.M @ centre + run.b)[movable]
         unit = np.abs(w).max() or 1.0
         self._units = scales * unit

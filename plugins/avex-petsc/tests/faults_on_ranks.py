@@ -75,6 +75,16 @@ def complementarity():
             assert np.allclose(gathered(moved.z), avex.solve_lcp(M, q, lower).z, atol=1e-6)
 
 
+def uneven_shares():
+    """No choice may rest on how many rows a rank owns: the others would wait for it for ever."""
+    for share in (1, 10, 50, 64, 100, 128, 200, 256, 500, 1000):
+        size = share * WORLD.size + 1
+        M, q = line(size), np.cos(np.arange(size))
+        assert_solved(avex.solve(A := spread(M), b := spread(q)), A, b)
+        z = gathered(avex.solve_lcp(A, b).z)
+        assert np.abs(np.minimum(z, M @ z + q)).max() < 1e-6
+
+
 def workspace():
     """Pivoting makes the factors of a saddle point outgrow MUMPS's estimate."""
     step, eye = sp.diags_array([-1.0, 1], offsets=[0, 1], shape=(39, 40)), sp.eye_array(40)

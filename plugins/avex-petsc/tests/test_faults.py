@@ -5,6 +5,8 @@ pytestmark = needs_petsc
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3], ids="ranks{}".format)
-@pytest.mark.parametrize("check", ["set_ups", "complementarity", "workspace", "ownership", "messages"])
+@pytest.mark.parametrize(
+    "check", ["set_ups", "complementarity", "uneven_shares", "workspace", "ownership", "messages"]
+)
 def test_on_ranks(check, ranks):
     on_ranks(ranks, "plugins/avex-petsc/tests/faults_on_ranks.py", check)
