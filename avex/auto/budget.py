@@ -22,7 +22,7 @@ class Budget(StoppingRule):
 
     Attributes:
         is_steady: Whether the early rate can show that the stage is hopeless. It cannot for Newton's method,
-            which ends in a jump.
+            which ends in a jump, nor for products while a load spreads.
     """
 
     steps: float

@@ -33,6 +33,8 @@ from avex.splittings.iterative import Iterative
 _INTERIOR_STEPS = 20
 # The products in a step of the methods that need no factors.
 _PRODUCTS, _SWEEPS = 25, 40
+# Where so few sweeps would do, conjugate gradients are done in under half the time of multigrid.
+_FEW_SWEEPS = 200
 _PIVOTS = "pivoting needs neither a definite nor a regular matrix"
 _NO_GRIDS = "PyAMG is absent; the extra `amg` (`python -m pip install -U pyamg`) makes such a solve fast"
 
@@ -50,7 +52,8 @@ def _active_set(t: Traits, steps: float = _INTERIOR_STEPS) -> Stage:
 def _products(t: Traits, factorizations: float, reason: str = "") -> Stage:
     """The cheapest method that needs no factors, for the work of so many factorizations."""
     method = ProjectedCG(_PRODUCTS) if t.is_symmetric else Extragradient(_PRODUCTS // 2)
-    budget = Budget(factorizations * t.products_per_factorization / _PRODUCTS)
+    # In diffusion the residual stands still until the load has spread, so its early rate says nothing.
+    budget = Budget(factorizations * t.products_per_factorization / _PRODUCTS, not t.is_like_diffusion)
     return Stage(method, give_up=budget, reason=reason or "products with M suffice, if it is monotone")
 
 
@@ -100,9 +103,8 @@ def dense(t: Traits) -> Iterator[Stage]:
 
 
 def dominant(t: Traits) -> Iterator[Stage]:
-    budget = Budget(
-        MULTIGRID_SWEEPS / _SWEEPS, is_steady=False
-    )  # The first sweeps only carry a front across.
+    # The first sweeps only carry a front across.
+    budget = Budget(MULTIGRID_SWEEPS / _SWEEPS, is_steady=False)
     yield Stage(PSOR(sweeps=_SWEEPS), give_up=budget, reason="the diagonal is strong enough for cheap sweeps")
     yield from (elliptic if t.is_elliptic else band if t.is_narrow_band else sparse)(t)
 
@@ -112,7 +114,10 @@ def band(t: Traits) -> Iterator[Stage]:
 
 
 def elliptic(t: Traits) -> Iterator[Stage]:
-    if t.has_multigrid and t.is_symmetric and not t.is_like_an_m_matrix:  # Multigrid is then far slower.
+    if t.is_stored and t.is_symmetric and t.sweeps <= _FEW_SWEEPS and not t.sweeps_pay:
+        budget, reason = Budget(2 * _FEW_SWEEPS / _PRODUCTS), "a few products carry a load across the grid"
+        yield Stage(ProjectedCG(_PRODUCTS), give_up=budget, reason=reason)
+    elif t.has_multigrid and t.is_symmetric and not t.is_like_an_m_matrix:  # Multigrid is then far slower.
         yield _products(t, _INTERIOR_STEPS / 2)
     if t.has_multigrid:
         reason = "M looks like an elliptic operator, whose coarser grids locate the bound variables"
@@ -126,7 +131,7 @@ def elliptic(t: Traits) -> Iterator[Stage]:
 
 def sparse(t: Traits) -> Iterator[Stage]:
     if t.is_large:
-        yield _products(t, 2 if t.has_few_bounds else _INTERIOR_STEPS / 2)
+        yield _products(t, 2 if t.has_few_bounds else _INTERIOR_STEPS / (2 if t.is_like_diffusion else 4))
     # On a plate or the like, the edge of the contact set moves a cell a step.
     if t.has_few_bounds or t.problem.repeated or not (t.is_large and t.is_stored):
         yield from _from_one_factorization(t)
@@ -138,7 +143,8 @@ def _from_one_factorization(t: Traits) -> Iterator[Stage]:
         mixing = _equilibrated(t, Modulus(Anderson()))
         yield Stage(mixing, give_up=Budget(50), reason="one factorization serves every step")
     if t.solver is None or t.inverse:
-        yield _active_set(t)
+        # On an M-matrix it cannot cycle, and a block costs a fraction of a step of the interior point.
+        yield _active_set(t, (3 if t.is_like_an_m_matrix else 1) * _INTERIOR_STEPS)
 
 
 def last_resort(t: Traits, tried: list[Any]) -> Iterator[Stage]:

@@ -158,15 +158,12 @@ class ComplementarityTraits(Traits):
         """Whether SOR costs less than multigrid. Only a large problem, or many, repay loading Numba."""
         is_large = self.size >= (500 if self.problem.repeated else 20_000)
         return (
-            is_large
-            and self.is_stored
-            and self._sweeps <= MULTIGRID_SWEEPS
-            and compiled.kernels() is not None
+            is_large and self.is_stored and self.sweeps <= MULTIGRID_SWEEPS and compiled.kernels() is not None
         )
 
     @_of_the_matrix
-    def _sweeps(self) -> float:
-        """The least sum of a row or of a column limits the slowest decay, as does the graph's width."""
+    def sweeps(self) -> float:
+        """How many SOR needs. The least sum of a row or column limits that, as does the graph's width."""
         M, ones = self._even_matrix, np.ones(self.size)
         for side in (M, M.T):
             least = float((side @ ones / M.diagonal()).min())
@@ -177,10 +174,18 @@ class ComplementarityTraits(Traits):
     @_of_the_matrix
     def is_like_an_m_matrix(self) -> bool:
         """Whether M is nearly dominant, with next to nothing positive off its diagonal."""
-        if not (self.is_stored and self.is_roughly_dominant):
-            return self.is_roughly_dominant
+        return self.is_roughly_dominant and (not self.is_stored or self._positive_share <= 0.05)
+
+    @property
+    def is_like_diffusion(self) -> bool:
+        """Whether little is positive off the diagonal: 0.2 of it on a skewed mesh, but 0.6 in a plate."""
+        return self.is_stored and self.is_symmetric and self._positive_share <= 0.4
+
+    @_of_the_matrix
+    def _positive_share(self) -> float:
+        """The sum of the positive entries off the diagonal, over that of the diagonal."""
         M = self._even_matrix
-        return bool(np.maximum(M.data, 0).sum() <= 1.05 * M.diagonal().sum())
+        return float(np.maximum(M if self.is_dense else M.data, 0).sum() / M.diagonal().sum() - 1)
 
     @cached_property
     def standard_size(self) -> int:

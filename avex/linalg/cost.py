@@ -95,7 +95,9 @@ def products_per_factorization(matrix: Matrix) -> float:
     if isinstance(matrix, np.ndarray):
         return float(size / 30)
     product = _CALL_SECONDS + (matrix.nnz + 10 * size) / _PRODUCT_ENTRIES
-    return float((50 * _CALL_SECONDS + _elimination_seconds(matrix, _separator(matrix))) / product)
+    width = _separator(matrix)
+    # On a plane mesh the small fronts take most of the time, and the whole as much as `width` products.
+    return float(max((50 * _CALL_SECONDS + _elimination_seconds(matrix, width)) / product, width))
 
 
 def incomplete_factor_seconds(matrix: Matrix) -> float:

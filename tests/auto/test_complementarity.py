@@ -75,10 +75,20 @@ def test_a_line_takes_few_steps_however_many_stretches_are_bound(bounds, stretch
             "Extra",
         ),
         (lambda: grid(150, 0.3), "PSOR"),
+        (lambda: sp.csr_array(sp.kronsum(grid(18), line(18))), "ProjectedCG"),
         (lambda: sp.csr_array(line(3000, 1e-3) + 10 * line(3000) @ line(3000)), ""),
         (lambda: sp.csr_array(grid(40) @ grid(40) + 1e-3 * grid(40)), ""),
     ],
-    ids=["least squares", "ill-conditioned", "operator", "skew operator", "time step", "beam", "plate"],
+    ids=[
+        "least squares",
+        "ill-conditioned",
+        "operator",
+        "skew operator",
+        "time step",
+        "cube",
+        "beam",
+        "plate",
+    ],
 )
 @pytest.mark.parametrize("bounds", ["lower", "both"])
 def test_each_kind_gets_its_method(make, last, bounds):
@@ -223,3 +233,15 @@ def test_rounding_errors_of_a_huge_iterate_do_not_end_the_chain():
     )
     q, lower = np.r_[0.02 * 0.8 ** np.arange(n), np.zeros(3 * n)], np.repeat([-INF, -INF, 0, -INF], n)
     assert_complementary(avex.solve_lcp(M, q, lower), M, q, lower)
+
+
+@pytest.mark.parametrize("first", [0, 60 * 120 + 60], ids=["from a corner", "from the middle"])
+def test_products_are_not_dropped_while_a_load_spreads(first):
+    """Rotated anisotropic diffusion from a small source, in two numberings of the nodes."""
+    slope = sp.diags_array([-0.5, 0.5], offsets=[-1, 1], shape=(120, 120))
+    source = (np.abs(np.indices((120, 120)) - 60).max(axis=0) < 6).ravel()
+    order = np.roll(np.arange(120**2), -first)
+    M, q = sp.csr_array(grid(120) - 1.998 * sp.kron(slope, slope))[order][:, order], -1.0 * source[order]
+    result = avex.solve_lcp(M, q)
+    assert_complementary(result, M, q)
+    assert len(result.attempts) == 1 and result.attempts[0].method.startswith("ProjectedCG")
