@@ -54,8 +54,10 @@ class Recorded:
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Vector:
         """SciPy leaves a product to us once it finds that we are no array of numbers."""
-        if dtype not in (None, object):
+        if dtype is not None and dtype != np.dtype(object):
             _refuse(*_CONVERSION)
+        if dtype is not None and self.ndim:  # The method `dot` asks so, and would take x for one number.
+            _refuse("x as an array of objects, as `A.dot(x)` does", "Write `A @ x`.")
         wrapper = np.empty((), object)
         wrapper[()] = self
         return wrapper

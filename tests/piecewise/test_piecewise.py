@@ -93,6 +93,7 @@ def test_a_planted_zero_is_found(seed, depth, n):
         (lambda x: [max(x[0], 1), x[1]], "comparison or a branch"),
         (lambda x: x * float(x[0]), "plain number"),
         (lambda x: np.asarray(x, float), "plain number"),
+        (lambda x: np.eye(2).dot(x), "Write `A @ x`"),
         (lambda x: np.add(r := np.ones(2), x, out=r), "existing array"),
         (lambda x: (r := np.zeros(2)).__setitem__(0, x[0]) or r, "plain number|cannot be recorded"),
         (lambda x: x.__setitem__(0, 1) or x, "assignment"),
