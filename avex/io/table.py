@@ -18,8 +18,9 @@ from avex.io.limits import MAX_DIMENSION, FormatError
 from avex.linalg.backend import Vector
 
 Shape: TypeAlias = tuple[int, ...]
-_ROW = re.compile(r"i|(r|rows?)(\W|_)?(i\w*|n[oru]\w*)?", re.IGNORECASE)
-_COLUMN = re.compile(r"j|(c|col(umn)?s?)(\W|_)?(i\w*|n[oru]\w*)?", re.IGNORECASE)
+_NUMBER = r"(\W|_)?(i|id|ix|idx|ind\w*|no|nr|num\w*)?"
+_ROW = re.compile(r"i|(r|rows?)" + _NUMBER, re.IGNORECASE)
+_COLUMN = re.compile(r"j|(c|col(umn)?s?)" + _NUMBER, re.IGNORECASE)
 _SUMMARY = re.compile(
     r"((grand|sub|row|col\w*)\W?)?(totale?s?|sums?|summe|somme|gesamt|all|\u03a3|\u2211|mean|average)\W?",
     re.IGNORECASE,

@@ -178,6 +178,10 @@ def test_triplets_follow_their_header(header):
     assert read("\n".join([header, *lines, ""])).toarray().tolist() == [[3, 7], [0, 4]]
 
 
+def test_a_header_that_only_begins_like_row_and_column_names_no_triplets():
+    assert read("risk,city,x\n1,1,3\n1,2,7\n2,2,4\n").tolist() == [[1, 1, 3], [1, 2, 7], [2, 2, 4]]
+
+
 def petsc_vector(values, dtype):
     return np.array([1211214, len(values)], ">i4").tobytes() + np.array(values, dtype).tobytes()
 
