@@ -58,9 +58,11 @@ def _a_front_crossing(t: Traits) -> Budget:
 def rectangular(t: Traits) -> Iterator[Stage]:
     fits = t.uses_default_splitting and math.prod(t.problem.A.shape) <= 4e6
     reflections = Dense(DouglasRachford()) if fits and not t.is_dense else DouglasRachford()
-    for method, budget in ((LevenbergMarquardt(), _BEFORE_NEWTON), (reflections, None)):
-        reason = "least squares need no square matrix" if budget else _LOCAL_FAILED
-        yield Stage(method if t.is_evenly_scaled else Equilibrated(method), give_up=budget, reason=reason)
+    first, second = (
+        m if t.is_evenly_scaled else Equilibrated(m) for m in (LevenbergMarquardt(), reflections)
+    )
+    yield Stage(first, give_up=_BEFORE_NEWTON, reason="least squares need no square matrix")
+    yield Stage(second, reason=_LOCAL_FAILED)
 
 
 def with_a_splitting(t: Traits) -> Iterator[Stage]:

@@ -148,8 +148,8 @@ class Complementarity(ProblemBase):
 
     def with_bounds(self, lower: Any, upper: Any) -> "Complementarity":
         """The same problem with other bounds, which are checked as a user's are. None keeps a bound."""
-        lower = self._labels.bound(lower, "lower", self.lower)
-        upper = self._labels.bound(upper, "upper", self.upper)
+        lower = self._labels.bound(lower, "lower", self.lower, len(self.lower))
+        upper = self._labels.bound(upper, "upper", self.upper, len(self.upper))
         low, high, remainders = _checked_bounds(lower, upper, self.M, (self.lower, self.upper))
         kept = [
             old if new is None else rest
@@ -176,8 +176,8 @@ def checked_problem(M: Any, lower: Any, upper: Any, q: Any = None) -> Complement
     """`q` only lends its labels, where M has none."""
     labels = Labels.of(M, q, lower, upper)
     matrix, magnitude = as_matrix(M := labels.square(M), "M")
-    lower = labels.bound(lower, "lower", zeros := np.zeros(local_size(matrix)))
-    upper = labels.bound(upper, "upper", zeros + math.inf)
+    lower = labels.bound(lower, "lower", 0.0, size := local_size(matrix))
+    upper = labels.bound(upper, "upper", math.inf, size)
     _real(matrix, "M")
     low, high, remainders = _checked_bounds(lower, upper, matrix)
     of_M = spread_remainder(M, len(low), 2) if space_of(matrix) is SERIAL else {}

@@ -25,7 +25,7 @@ from avex.linalg.accurate import (
     modulus_parts,
     remainder_sum,
 )
-from avex.linalg.backend import EPS, SERIAL, DistributedMatrix, Matrix, Vector
+from avex.linalg.backend import EPS, DistributedMatrix, Matrix, Vector, local_size
 from avex.linalg.moduli import Moduli
 from avex.linalg.residual import fused_residual, plain_residual
 from avex.linalg.rounding import enclosures
@@ -179,7 +179,7 @@ class _EquationJudge(Judge):
         # Zero solves b = 0, and no relative tolerance helps there.
         if guess is not None and self.reference > 0 and (given := self.point(guess)).norm < math.inf:
             return given
-        zero = np.zeros(self._equation.size if self._space is SERIAL else len(self.b), self.b.dtype)
+        zero = np.zeros(local_size(self._equation.A), self.b.dtype)
         return self._point(Measured(zero, self.b, self.b, self.reference, self.reference))
 
     def _measure(self, x: Vector) -> Measured:

@@ -89,16 +89,16 @@ class Labels:
             return vector
         return _taken(vector, order_of(next(iter(_axes(vector)), None), self.columns))
 
-    def bound(self, value: Any, name: str, default: Any) -> Any:
+    def bound(self, value: Any, name: str, default: Any, size: int) -> Any:
         """A bound, which may name only some of the unknowns. The others, and empty cells, get `default`."""
         if not (hasattr(value, "iloc") and hasattr(value, "isna")):
             return self.by_column(value)
         if value.ndim == 2 and 1 in value.shape:
             is_row = value.shape[1] > 1 or places_of(list(value.columns), self.columns) is not None
             value = value.iloc[0] if is_row and len(value) == 1 else value.iloc[:, 0]
-        if value.ndim != 1 or not 0 < len(value) <= len(default):
+        if value.ndim != 1 or not 0 < len(value) <= size:
             return value
-        places: Any = np.arange(size := len(default))
+        places: Any = np.arange(size)
         if len(value) == size:
             value = self.by_column(value)
         elif getattr(value.index, "start", None) == 0:  # pandas counts the entries that have no names.
@@ -112,7 +112,7 @@ class Labels:
             )
         if (is_given := ~value.isna().to_numpy()).sum() == size:
             return value
-        whole = np.array(default, dtype=object)
+        whole = np.full(size, default, dtype=object)
         whole[places[is_given]] = value.to_numpy()[is_given]
         return whole
 

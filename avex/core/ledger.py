@@ -5,8 +5,13 @@ from time import perf_counter
 
 import attrs
 
+from avex.core.parameters import describe
 from avex.core.result import Attempt, Status
 from avex.linalg.backend import Space
+
+
+def with_splitting(method: object, splitting: object) -> str:
+    return " + ".join(describe(part) for part in (method, splitting) if part is not None)
 
 
 def without_splitting(name: str) -> str:

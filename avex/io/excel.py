@@ -49,8 +49,8 @@ def variables(data: bytes, archive: zipfile.ZipFile) -> Variables:
                 )
             with _openpyxl_at_work():
                 rows = list(_filled_rows(book[name]))
-            table = delimited.read(_as_text(rows), ".", hints)
             column = _lone_column(rows)
+            table = delimited.read(_as_text(rows, column), ".", hints)
             if column and column[0] > rows[0][0].row and column[0] - 1 not in (row[0].row for row in rows):
                 doubt = f"sheet {name!r}: the empty row {column[0] - 1} is skipped, but may lack a number"
                 return attrs.evolve(table, doubt=table.doubt or doubt)
@@ -156,7 +156,7 @@ def _lone_column(rows: Rows) -> list[int]:
     return [cell.row for _, cell in numbers] if is_lone else []
 
 
-def _as_text(rows: Rows) -> bytes:
+def _as_text(rows: Rows, lone_column: list[int]) -> bytes:
     """Tab-separated, and with each row on the line of its number, so that messages point to it."""
     if not rows:
         raise FormatError("it holds no numbers")
@@ -166,9 +166,9 @@ def _as_text(rows: Rows) -> bytes:
     places = dict(zip(used, np.cumsum(np.diff(used, prepend=used[0]).clip(0, 2)).tolist(), strict=True))
     check_shape((len(rows), width := places[used[-1]] + 1))
     lines, size = [""] * rows[-1][0].row, 0
-    if column := _lone_column(rows):
-        first = column[0] if column[1:] else rows[0][0].row
-        lines[first - 1 : column[-1]] = ['""'] * (column[-1] - first + 1)
+    if lone_column:
+        first, last = lone_column[0] if lone_column[1:] else rows[0][0].row, lone_column[-1]
+        lines[first - 1 : last] = ['""'] * (last - first + 1)
     for row in rows:
         cells = [""] * width
         for cell in row:

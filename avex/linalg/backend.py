@@ -161,4 +161,5 @@ def space_of(matrix: Matrix) -> Space:
 
 
 def local_size(matrix: Matrix) -> int:
-    return matrix.local_size if isinstance(matrix, DistributedMatrix) else int(matrix.shape[0])
+    """How many of the unknowns this process owns."""
+    return matrix.local_size if isinstance(matrix, DistributedMatrix) else int(matrix.shape[1])

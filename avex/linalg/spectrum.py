@@ -3,15 +3,14 @@
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from avex.linalg.backend import EPS, Matrix, Space, Sweep, Vector, space_of
+from avex.linalg.backend import EPS, Matrix, Space, Sweep, Vector, local_size, space_of
 from avex.linalg.clock import check_time
 from avex.linalg.matrices import adjoint
 
 
 def start_vector(matrix: Matrix) -> Vector:
     """A fixed vector with a share of every eigenvector, and a large one of the smoothest."""
-    size: int = getattr(matrix, "local_size", matrix.shape[1])
-    return 0.5 + np.random.default_rng(0).standard_normal(size)
+    return 0.5 + np.random.default_rng(0).standard_normal(local_size(matrix))
 
 
 def typical_gain(matrix: Matrix) -> float:

@@ -67,11 +67,8 @@ class DouglasRachford(OuterMethod):
         size = equation.size
         freedom = size
         if isinstance(equation.A, np.ndarray) and equation.splitting is None and not is_operator(equation.B):
-            (projector, freedom), block, entries = (
-                _dense_projector(equation),
-                max(25, size // 2),
-                4 * equation.A.size,
-            )
+            projector, freedom = _dense_projector(equation)
+            block, entries = max(25, size // 2), 4 * equation.A.size
         else:
             stored = equation.A.nnz if sp.issparse(equation.A) else 10 * size
             projector, block, entries = _gram_projector(equation), 50, 100 * stored + 3 * _CALL_OVERHEAD

@@ -8,8 +8,8 @@ import attrs
 
 from avex.core.chain import Chain, Link, Streaks
 from avex.core.driver import prepare_method
+from avex.core.ledger import with_splitting
 from avex.core.method import Iteration, OuterMethod
-from avex.core.parameters import describe
 from avex.core.parts import as_method, as_rule, as_splitting
 from avex.core.problem import ProblemBase
 from avex.core.registry import split_outside_parentheses
@@ -50,7 +50,7 @@ class Stage(Wrapper):
 
 def link_of(stage: Stage, problem: ProblemBase) -> Link:
     method, problem = fitted(stage.method, problem), problem.with_splitting(stage.splitting, stage.inner_stop)
-    name = " + ".join(describe(part) for part in (method, problem.splitting) if part is not None)
+    name = with_splitting(method, problem.splitting)
     rule = stage.give_up or (None if traits_of(method).ends_by_itself else _WATCH)
     advice = "" if problem.splitting is None else traits_of(problem.splitting).advice
     return Link(name, stage.reason, partial(prepare_method, method, problem), rule, advice)

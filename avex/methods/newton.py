@@ -57,7 +57,7 @@ class Newton(OuterMethod):
                 inner, prepared_for = _jacobian_solver(equation, signs, shifted), pattern
             assert inner is not None
             direction = _direction(run, inner, run.residual)
-            yield backtrack(run, direction) if damped else run.x + direction
+            yield _backtrack(run, direction) if damped else run.x + direction
 
 
 @attrs.frozen
@@ -138,7 +138,7 @@ def _direction(run: Run, inner: InnerSolver, residual: Vector) -> Vector:
     return over_the_reals(lambda r: run.solve(inner, r), residual)
 
 
-def backtrack(run: Run, direction: Vector) -> Point:
+def _backtrack(run: Run, direction: Vector) -> Point:
     """Halve the step until the residual falls (Armijo's rule)."""
     for halvings in range(_HALVINGS):
         length = 0.5**halvings

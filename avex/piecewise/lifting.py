@@ -47,13 +47,10 @@ class PiecewiseForm:
         """The y with which the equation's residual is F(x), and then zeros."""
         if (y := as_array(x, "x")).shape != (self._size,):
             raise InputError(f"x must be a vector of length {self._size}, but has shape {y.shape}")
-        both, done = np.zeros((self.A.shape[1], 2)), 0
-        for formula in [None, *self._definitions]:
-            y = (
-                y
-                if formula is None
-                else formula.matrix @ both.ravel()[: formula.matrix.shape[1]] + formula.constant
-            )
+        both, done = np.zeros((self.A.shape[1], 2)), len(y)
+        both[:done] = np.column_stack([y, np.abs(y)])
+        for matrix, constant in self._definitions:
+            y = matrix @ both.ravel()[: matrix.shape[1]] + constant
             both[done : done + len(y)], done = np.column_stack([y, np.abs(y)]), done + len(y)
         return both[:, 0].copy()
 

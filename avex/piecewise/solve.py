@@ -13,8 +13,8 @@ from avex.auto.traits import TINY
 from avex.core.chain import Chain, Link
 from avex.core.driver import Callback, Limits, drive
 from avex.core.inputs import as_vector
+from avex.core.ledger import with_splitting
 from avex.core.method import Iteration, OuterMethod
-from avex.core.parameters import describe
 from avex.core.result import Result
 from avex.core.rules import DEFAULT_RTOL
 from avex.core.splitting import InnerSplitting
@@ -60,7 +60,7 @@ def solve_piecewise(
     model: Any = Model(F, n)
     guess = None if x0 is None else as_vector(x0, "x0", np.broadcast_to(0.0, (n, n)))
     is_default = solver.method == Auto() and solver.splitting is None and solver.inner_stop is None
-    name = " + ".join(describe(part) for part in (solver.method, solver.splitting) if part is not None)
+    name = with_splitting(solver.method, solver.splitting)
 
     def iteration(run: Any) -> Any:
         prepared: Iteration = (

@@ -86,8 +86,8 @@ class Box(NamedTuple):
         left, size = kinks * (self.M @ change) / self.roots, self.roots * change
         return ~(np.abs(left).max(axis=(-2, -1)) <= _NO_RANK * np.abs(size).max(axis=(-2, -1)))
 
-    def piece(self, z: Vector) -> Piece:
-        low, high, kinks = places = self.places(z)
+    def piece(self, z: Vector, places: tuple[Vector, Vector, Vector]) -> Piece:
+        low, high, kinks = places
         piece = Piece([self._choice(free := ~(low | high))])
         if not kinks.any():
             # A solver leaves errors that can hide a kink, and one Newton step removes them.

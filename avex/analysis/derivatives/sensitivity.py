@@ -136,10 +136,8 @@ def sensitivity_lcp(
     """
     check_number("rtol", rtol, zero=True)
     if _is_stack(M):
+        lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
         given = {"q": q, "z": z, "lower": lower, "upper": upper}
-        given |= {
-            name: far for name, far in (("lower", -math.inf), ("upper", math.inf)) if given[name] is None
-        }
         M = _stack(M)
         q, z, lower, upper = (_for_each(value, name, M.shape[:2])[..., None] for name, value in given.items())
         if not (lower <= upper).all():
@@ -154,7 +152,8 @@ def sensitivity_lcp(
         v[:, None] for v in (z, q, problem.lower, problem.upper, problem.weights**0.5)
     )
     box = Box(problem.M.copy(), q, lower, upper, roots, rtol)
-    return Sensitivity(box.piece(z), problem._labels, (box.M, *box.places(z)[:2]))
+    places = box.places(z)
+    return Sensitivity(box.piece(z, places), problem._labels, (box.M, *places[:2]))
 
 
 def _check(problem: ProblemBase, name: str, *vectors: Vector) -> None:

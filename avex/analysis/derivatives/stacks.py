@@ -69,7 +69,8 @@ class BoxStack(Stack):
 
     def _member(self, index: int) -> Piece:
         M, q, lower, upper, roots = (part[index] for part in self._box[:-1])
-        return Box(M, q, lower, upper, roots, self._box.rtol).piece(self._z[index])
+        box, z = Box(M, q, lower, upper, roots, self._box.rtol), self._z[index]
+        return box.piece(z, box.places(z))
 
     @cached_property
     def _may_release(self) -> Vector:

@@ -19,7 +19,7 @@ from avex.linalg.factor import factor_by_structure
 
 def _iteration(problem: Complementarity, alpha: float, beta: float) -> Iteration:
     M, W = problem.M, problem.weights if problem.omega is None else problem.omega
-    below = sp.csr_array(sp.tril(M, -1))
+    below = sp.csr_array(sp.tril(sp.csr_array(M), -1))
     solve = factor_by_structure(sp.csr_array(sp.diags_array(W + M.diagonal() / alpha) + beta / alpha * below))
 
     def steps(run: Run) -> Steps:

@@ -33,9 +33,8 @@ class AlternatingProjections(avex.OuterMethod):
         def steps(run: avex.Run) -> avex.Steps:
             x, pair = None, np.empty(0)
             while True:
-                if x is None or not np.array_equal(
-                    x, run.x
-                ):  # The start, or a wrapper has moved the iterate.
+                # The start, or a wrapper has moved the iterate.
+                if x is None or not np.array_equal(x, run.x):
                     pair = np.concatenate([np.maximum(run.x, 0), np.maximum(-run.x, 0)])
                 u, v = np.split(np.maximum(pair, 0), 2)
                 pair = np.concatenate([u * (u > v), v * (u <= v)])
