@@ -16,6 +16,8 @@ from avex.linalg.scaling import equilibrate, maxima
 _PROBES = 4
 # Where a verdict hangs on the links and units of an operator, one up to this size is read column by column.
 _READ_UP_TO = 2000
+# In a larger one, a chain of links is followed this far. If it goes on, it is taken to reach everything.
+_LINKS = 10
 # Entries of a dense matrix at a time, so that their absolute values stay in the cache.
 _BLOCK = 50_000
 # Equilibration only guesses the units of the variables, so it is not trusted within this factor.
@@ -32,7 +34,7 @@ class Moduli:
     def __init__(self, matrix: Matrix, B: Any = None, units: Vector | None = None) -> None:
         self._parts, self._units = [matrix] if B is None else [matrix, B], units
         self._size, self._space = matrix.shape[0], space_of(matrix)
-        self._is_stored = all(map(is_stored, self._parts))
+        self._is_stored, self._is_square = all(map(is_stored, self._parts)), self._size == matrix.shape[1]
         self.is_uniform = False  # Whether `largest` has been found to give all variables the same.
 
     @cached_property
@@ -85,7 +87,8 @@ class Moduli:
         if not (self._is_stored or is_small):
             units = np.ones(len(sizes)) if self._units is None else self._units
             converted = self._space.max(float((units * sizes).max(initial=0.0))) / units
-            return np.asarray(np.minimum(overall, _DOUBT * converted))
+            reached = self._largest_in_reach(sizes, loaded) if self._is_square else overall
+            return np.asarray(np.minimum(reached, _DOUBT * converted))
         row_groups, groups, units = self._structure
         if self.is_uniform or (not groups.any() and units.max() <= _DOUBT * units.min()):
             self.is_uniform = True
@@ -94,6 +97,21 @@ class Moduli:
         given, converted = (maxima(groups, v, count)[groups] for v in (sizes, units * sizes))
         is_loaded = np.bincount(row_groups[loaded], minlength=count)[groups] > 0
         return np.where(is_loaded, np.minimum(given, _DOUBT * converted / units), overall)
+
+    def _largest_in_reach(self, sizes: Vector, loaded: Vector) -> Vector:
+        """Products follow the links from the largest variables, and then from the largest that are left."""
+        space, found, is_left = self._space, np.empty(len(sizes)), np.ones(len(sizes), bool)
+        while True:
+            found[is_left] = top = space.max(float(sizes[is_left].max(initial=0.0)))
+            front = is_left & ~(sizes < top / _DOUBT)
+            for _ in range(_LINKS):
+                is_left &= ~front
+                if space.all(~(is_left & loaded)):
+                    return found
+                if space.all(~(front := is_left & (self @ front.astype(float) > 0))):
+                    break
+            else:
+                return found
 
     @cached_property
     def _structure(self) -> tuple[Vector, Vector, Vector]:

@@ -51,6 +51,26 @@ def test_an_operator_is_judged_by_rows_too(name, disguise):
     assert result.success and problem.error(result.x) < 1e-4
 
 
+@pytest.mark.parametrize("giants", [[1e14], [1e20] * 500, [1e40, 1e20]], ids=["one", "many", "two sizes"])
+def test_giants_hide_no_error_in_an_operator_too_large_to_read(giants):
+    M = sp.block_diag([sp.eye_array(len(giants)), string(3000) + 0.1 * sp.eye_array(3000)], format="csr")
+    unit, operator = np.r_[giants, np.ones(3000)], FORMS["operator"](M)
+    x = unit * np.cos(np.arange(len(unit)))
+    z, w = np.maximum(x, 0), np.maximum(-x, 0)
+    results = avex.solve(operator, M @ x - 0.04 * abs(x), -0.04), avex.solve_lcp(operator, w - M @ z)
+    for result, planted in zip(results, (x, z), strict=True):
+        assert result.success and np.abs((result.x - planted) / unit).max() < 1e-4
+
+
+def test_a_boundary_value_of_rounding_size_is_reached_in_a_large_operator():
+    places = np.indices((50, 50)).reshape(2, -1) / 49
+    edge = np.isin(places, (0, 1)).any(axis=0)
+    A = sp.diags_array(1.0 * ~edge) @ sp.kronsum(string(50), string(50)) + sp.diags_array(1.0 * edge)
+    b = np.where(edge, np.sin(np.pi * places[0]), 1e-3)
+    result = avex.solve(FORMS["operator"](A), b, -1e-3)
+    assert result.success and np.abs(A @ result.x - 1e-3 * abs(result.x) - b).max() < 1e-7
+
+
 @given(st.sampled_from(["tiny LCP", "line LCP", "linear program"]), st.integers(0, 10**6), st.integers(4, 12))
 def test_the_compiled_pass_gives_the_verdict_and_the_digits_of_numpy(name, seed, digits):
     pytest.importorskip("numba")

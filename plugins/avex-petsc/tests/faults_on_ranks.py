@@ -85,6 +85,18 @@ def uneven_shares():
         assert np.abs(np.minimum(z, M @ z + q)).max() < 1e-6
 
 
+def giants():
+    """A vast variable that no row links to the others hides none of their errors."""
+    M = sp.block_diag([line(1), line(300)], format="csr")
+    unit = np.r_[1e14, np.ones(300)]
+    x = unit * np.cos(np.arange(301))
+    z, w = np.maximum(x, 0), np.maximum(-x, 0)
+    equation = avex.solve(spread(M), spread(M @ x - abs(x)), method="anderson", splitting="jacobi")
+    lcp = avex.solve_lcp(spread(M), spread(w - M @ z), method="projected-cg")
+    for result, planted in ((equation, x), (lcp, z)):
+        assert agreed(result) == "converged" and np.abs((gathered(result.x) - planted) / unit).max() < 1e-4
+
+
 def workspace():
     """Pivoting makes the factors of a saddle point outgrow MUMPS's estimate."""
     step, eye = sp.diags_array([-1.0, 1], offsets=[0, 1], shape=(39, 40)), sp.eye_array(40)
