@@ -18,6 +18,11 @@ from avex.linalg.matrices import absolute_row_sums, scaled
 _COARSEST = 60
 _STRENGTH = 0.25
 _LEAST_COARSENING = 0.85
+# Where coefficients vary, the cycle stalls unless strongly linked variables share a coarse one. A second pass
+# sees to that. Rows with more strong links than this seldom need it, and it would double their cost.
+_THIN_ROW = 10
+# A network with far links is no grid: its coarser matrices fill up, and it needs none. A 3-D grid has 1.4.
+_MOST_FILL = 2
 
 
 class Coarsening(NamedTuple):
@@ -70,10 +75,12 @@ def _without_boundary_rows(matrix: Matrix) -> Matrix:
 def coarsenings(matrix: Matrix) -> Iterator[Coarsening]:
     """Ruge-Stueben coarsening of a real CSR array, for as long as it shrinks the matrix."""
     matrix = with_int32_indices(_without_boundary_rows(matrix))
+    most = _MOST_FILL * matrix.nnz
     while matrix.shape[0] > _COARSEST:
         check_time()
         strong = _pyamg("strength").classical_strength_of_connection(matrix, _STRENGTH)
-        splitting = _pyamg("classical.split").RS(strong)
+        is_thin = np.square(np.diff(strong.indptr), dtype=float).mean() <= _THIN_ROW**2
+        splitting = _pyamg("classical.split").RS(strong, second_pass=bool(is_thin))
         kept = np.flatnonzero(splitting)
         if not 0 < len(kept) <= _LEAST_COARSENING * len(splitting):
             return
@@ -82,7 +89,7 @@ def coarsenings(matrix: Matrix) -> Iterator[Coarsening]:
         prolongation = sp.csr_array(prolongation)
         restriction = prolongation.T.tocsr()
         matrix = with_int32_indices(restriction @ (matrix @ prolongation))
-        if not (np.isfinite(matrix.data).all() and matrix.diagonal().all()):
+        if not (matrix.nnz <= most and np.isfinite(matrix.data).all() and matrix.diagonal().all()):
             return
         matrix.sort_indices()
         yield Coarsening(kept, prolongation, restriction, matrix)

@@ -81,7 +81,7 @@ def _probed_weights(M: Matrix, magnitude: float) -> Vector:
 def even_scales(M: Matrix, weights: Vector) -> tuple[Vector, Vector] | None:
     """Row and column scales under which methods do well, or None if M needs none.
 
-    Multigrid needs more than a diagonal of ones: the rows of the scaled matrix should add up to about zero.
+    Multigrid needs more than a diagonal of ones: the scaled rows and columns should add up to about zero.
     """
     space = space_of(M)
     if space.max(weights.max(initial=0)) <= -_EVEN * space.max(-weights.min(initial=math.inf)):
@@ -89,10 +89,19 @@ def even_scales(M: Matrix, weights: Vector) -> tuple[Vector, Vector] | None:
     columns = 1 / np.sqrt(weights)
     if not sp.issparse(M) or not np.array_equal(M.diagonal(), weights):
         return columns, columns
-    if (M @ np.ones(len(weights)) >= -0.01 * weights).all() and dominance(M) <= 2:
-        return None if is_symmetric(M) else (1 / weights, np.ones(len(weights)))
-    if M.data[M.data > 0].size > len(weights) or dominance(scaled(M, columns, columns)) <= 1.01:
+    ones, is_z_matrix = np.ones(len(weights)), np.count_nonzero(M.data > 0) == len(weights)
+    if (M @ ones >= -0.01 * weights).all() and dominance(M) <= 2:
+        if (M.T @ ones >= -0.01 * weights).all():
+            return None
+        return (_smoothed(M.T, 1 / weights, weights) if is_z_matrix else 1 / weights), ones
+    if not is_z_matrix or dominance(scaled(M, columns, columns)) <= 1.01:
         return columns, columns
-    for _ in range(_SMOOTHING_SWEEPS):
-        columns = columns - 0.5 * (M @ columns) / weights
+    columns = _smoothed(M, columns, weights)
     return (columns if is_symmetric(M) else 1 / (weights * columns)), columns
+
+
+def _smoothed(M: Matrix, scales: Vector, diagonal: Vector) -> Vector:
+    """Scales with `M @ scales` nearer to zero. They stay positive if nothing is, beside the diagonal."""
+    for _ in range(_SMOOTHING_SWEEPS):
+        scales = scales - 0.5 * (M @ scales) / diagonal
+    return scales

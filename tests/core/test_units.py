@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import nnls
 
 import avex
+from avex.linalg import compiled
 
 INF = np.inf
 
@@ -81,7 +82,8 @@ def test_atol_and_the_residual_keep_their_plain_meaning():
 
 @pytest.mark.parametrize("scaling", ["rows", "symmetric"])
 @pytest.mark.parametrize("contrast", [0, 1])
-def test_uneven_scales_keep_the_multigrid_start(scaling, contrast):
+def test_uneven_scales_keep_the_multigrid_start(scaling, contrast, monkeypatch):
+    monkeypatch.setattr(compiled, "kernels", lambda: None)  # Or sweeps would go first.
     m, rng = 80, np.random.default_rng(0)
     line = sp.diags_array([-1.0, 1], offsets=[-1, 0], shape=(m + 1, m))
     gradient = sp.vstack([sp.kron(line, sp.eye_array(m)), sp.kron(sp.eye_array(m), line)])
@@ -92,7 +94,20 @@ def test_uneven_scales_keep_the_multigrid_start(scaling, contrast):
     even, result = avex.solve_lcp(M, q), avex.solve_lcp(uneven, rows * q)
     assert_complementary(result, uneven, rows * q)
     assert result.z * columns == pytest.approx(even.z, abs=1e-6 * even.z.max())
-    assert len(result.attempts) == 1 and result.nit <= 2 * even.nit
+    assert len(result.attempts) == 1 and max(result.nit, even.nit) <= 8
+
+
+@pytest.mark.parametrize("drift", [0, 0.5])
+def test_multigrid_takes_few_steps_in_a_heterogeneous_medium(drift):
+    pytest.importorskip("pyamg")
+    m, rng = 100, np.random.default_rng(0)
+    line = sp.diags_array([-1.0, 1], offsets=[-1, 0], shape=(m + 1, m), format="csr")
+    gradient = sp.vstack([sp.kron(line, sp.eye_array(m)), sp.kron(sp.eye_array(m), line)])
+    M = gradient.T @ sp.diags_array(rng.lognormal(0, 2, gradient.shape[0])) @ gradient
+    M, q = M + drift * sp.kron(sp.eye_array(m), line[:m]), np.sin(7 * np.linspace(0, 1, m * m))
+    result = avex.solve_lcp(M, q, method=avex.Equilibrated("multilevel"))
+    assert_complementary(result, M, q)
+    assert result.nit <= 8
 
 
 @pytest.mark.parametrize("row", shared_rows("lcp/index.csv"))

@@ -19,6 +19,7 @@ from avex.core.result import GiveUp
 from avex.core.run import Run
 from avex.errors import SingularError
 from avex.linalg.backend import Vector
+from avex.linalg.cost import Cost, factor_cost
 from avex.linalg.multigrid import hierarchy
 from avex.methods.lcp.active_set import ActiveSet
 from avex.methods.lcp.modulus import fitted
@@ -50,7 +51,8 @@ class Multilevel(ComplementarityMethod):
             fitted(self.method, problem),
             problem.remembered("levels", lambda: hierarchy(problem.M)),
         )
-        grids = [problem.with_splitting(problem.splitting or (Iterative() if levels else None))]
+        iterates = levels or factor_cost(problem.M) > Cost.CHEAP
+        grids = [problem.with_splitting(problem.splitting or (Iterative() if iterates else None))]
         for level in levels:
             M, fine = level.matrix, grids[-1]
             lower = level.inject(np.where(fine.has_lower, fine.lower, -np.inf))
