@@ -102,6 +102,13 @@ def dense(t: Traits) -> Iterator[Stage]:
     yield _active_set(t)
 
 
+def network(t: Traits) -> Iterator[Stage]:
+    # Such a matrix has only a few small eigenvalues, which slow sweeps down but not conjugate gradients.
+    budget, reason = Budget(MULTIGRID_SWEEPS / _PRODUCTS, False), "a few products carry a load across it"
+    yield Stage(ProjectedCG(_PRODUCTS), give_up=budget, reason=reason)
+    yield from _from_grids(t)
+
+
 def dominant(t: Traits) -> Iterator[Stage]:
     # The first sweeps only carry a front across.
     budget = Budget(MULTIGRID_SWEEPS / _SWEEPS, is_steady=False)
@@ -119,6 +126,10 @@ def elliptic(t: Traits) -> Iterator[Stage]:
         yield Stage(ProjectedCG(_PRODUCTS), give_up=budget, reason=reason)
     elif t.has_multigrid and t.is_symmetric and not t.is_like_an_m_matrix:  # Multigrid is then far slower.
         yield _products(t, _INTERIOR_STEPS / 2)
+    yield from _from_grids(t)
+
+
+def _from_grids(t: Traits) -> Iterator[Stage]:
     if t.has_multigrid:
         reason = "M looks like an elliptic operator, whose coarser grids locate the bound variables"
         yield Stage(_equilibrated(t, Multilevel()), give_up=Budget(30, is_steady=False), reason=reason)
@@ -130,7 +141,7 @@ def elliptic(t: Traits) -> Iterator[Stage]:
 
 
 def sparse(t: Traits) -> Iterator[Stage]:
-    if t.is_large:
+    if t.products_pay:
         yield _products(t, 2 if t.has_few_bounds else _INTERIOR_STEPS / (2 if t.is_like_diffusion else 4))
     # On a plate or the like, the edge of the contact set moves a cell a step.
     if t.has_few_bounds or t.problem.repeated or not (t.is_large and t.is_stored):
@@ -169,6 +180,7 @@ KINDS = (
     Kind("not monotone", lambda t: not t.may_be_monotone, not_monotone),
     Kind("constrained", lambda t: not t.has_positive_diagonal, constrained),
     Kind("dense", lambda t: t.is_dense, dense),
+    Kind("network", lambda t: t.is_network, network),
     Kind("dominant", lambda t: t.sweeps_pay, dominant),
     Kind("band", lambda t: t.is_narrow_band, band),
     Kind("elliptic", lambda t: t.is_elliptic, elliptic),

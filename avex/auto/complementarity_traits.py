@@ -96,7 +96,14 @@ class ComplementarityTraits(Traits):
         return (
             self.has_blocks
             and not (self.is_dense or self.is_narrow_band)
-            and (self.size >= 5000 or self.factorization_is_expensive)
+            and (self.size >= compiled.MIN_SIZE or self.factorization_is_expensive)
+        )
+
+    @property
+    def products_pay(self) -> bool:
+        """Whether M is large, or so widely linked that a factorization costs a hundred products."""
+        return self.is_large or (
+            self.is_stored and self.size >= 500 and self.products_per_factorization >= 100
         )
 
     @_of_the_matrix
@@ -156,10 +163,19 @@ class ComplementarityTraits(Traits):
     @property
     def sweeps_pay(self) -> bool:
         """Whether SOR costs less than multigrid. Only a large problem, or many, repay loading Numba."""
-        is_large = self.size >= (500 if self.problem.repeated else 20_000)
-        return (
-            is_large and self.is_stored and self.sweeps <= MULTIGRID_SWEEPS and compiled.kernels() is not None
-        )
+        least = 500 if self.problem.repeated else math.inf if self.is_narrow_band else compiled.MIN_SIZE
+        repays = self.is_stored and self.size >= least
+        return repays and self.sweeps <= MULTIGRID_SWEEPS and compiled.kernels() is not None
+
+    @_of_the_matrix
+    def diameter(self) -> float:
+        return diameter(self.problem.M)
+
+    @property
+    def is_network(self) -> bool:
+        """Whether M is like the conductances of a large graph in which all nodes are a few links apart."""
+        is_close_knit = self.is_large and self.is_stored and self.diameter <= 8
+        return is_close_knit and self.is_like_an_m_matrix and self.is_symmetric
 
     @_of_the_matrix
     def sweeps(self) -> float:
@@ -169,7 +185,7 @@ class ComplementarityTraits(Traits):
             least = float((side @ ones / M.diagonal()).min())
             if least > (7 / MULTIGRID_SWEEPS) ** 2 and dominance(side) <= ROUGHLY_DOMINANT:
                 return 7 / math.sqrt(least)
-        return 3.5 * diameter(M) if self.is_like_an_m_matrix and not self.is_narrow_band else math.inf
+        return 3.5 * self.diameter if self.is_like_an_m_matrix and not self.is_narrow_band else math.inf
 
     @_of_the_matrix
     def is_like_an_m_matrix(self) -> bool:

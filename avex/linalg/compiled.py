@@ -13,7 +13,7 @@ from avex.linalg.backend import Matrix, Sweep, Vector
 from avex.linalg.threads import over_rows
 
 # Below this many unknowns a whole solve takes less time than importing Numba.
-_MIN_SIZE = 4000
+MIN_SIZE = 4000
 # Factor entries this far below their pivots cannot change a sum in double precision.
 _NEGLIGIBLE = 1e-17
 
@@ -108,7 +108,7 @@ class Kernel:
 
 
 def pays_off(matrix: Matrix) -> bool:
-    return matrix.shape[0] >= _MIN_SIZE and kernels() is not None
+    return matrix.shape[0] >= MIN_SIZE and kernels() is not None
 
 
 def can_fuse(matrix: Matrix) -> bool:

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import avex
-from avex.linalg import box, compiled, factorizer
-from avex.methods.lcp import banded, coordinate_descent, projected_cg, psor
+from avex.linalg import box, compiled, factorizer, multigrid
+from avex.methods.lcp import banded, coordinate_descent, psor
 from avex.splittings import iterative
 
 INF = np.inf
@@ -32,6 +32,13 @@ def line(n, shift=0.0):
 
 def grid(m, shift=0.0):
     return sp.csr_array(sp.kronsum(line(m, shift), line(m)))
+
+
+def network(n, symmetric=True):
+    ends = np.random.default_rng(0).integers(n, size=(2, 4 * n))
+    links = sp.csr_array((np.ones(4 * n), tuple(ends)), shape=(n, n))
+    links = links + links.T if symmetric else links
+    return sp.csr_array(sp.diags_array(links.sum(axis=1) + 0.01) - links)
 
 
 def gram(n, rows):
@@ -75,7 +82,7 @@ def test_a_line_takes_few_steps_however_many_stretches_are_bound(bounds, stretch
             "Extra",
         ),
         (lambda: grid(150, 0.3), "PSOR"),
-        (lambda: sp.csr_array(sp.kronsum(grid(18), line(18))), "ProjectedCG"),
+        (lambda: sp.csr_array(sp.kronsum(grid(15), line(15))), "ProjectedCG"),
         (lambda: sp.csr_array(line(3000, 1e-3) + 10 * line(3000) @ line(3000)), ""),
         (lambda: sp.csr_array(grid(40) @ grid(40) + 1e-3 * grid(40)), ""),
     ],
@@ -193,7 +200,7 @@ def test_compiled_conjugate_gradients_take_the_steps_of_numpys(bounds, monkeypat
     pytest.importorskip("numba")
     (problem, z), results = planted(M := grid(70, 0.02), bounds), []
     for size in (0, INF):
-        monkeypatch.setattr(projected_cg, "_COMPILED_FROM", size)
+        monkeypatch.setattr(compiled, "MIN_SIZE", size)
         results.append(avex.solve_lcp(M, *problem, method="projected-cg"))
         assert results[-1].z == pytest.approx(z, abs=1e-5)
         assert "not positive" in avex.solve_lcp(-M, *problem, method="projected-cg").message
@@ -245,3 +252,21 @@ def test_products_are_not_dropped_while_a_load_spreads(first):
     result = avex.solve_lcp(M, q)
     assert_complementary(result, M, q)
     assert len(result.attempts) == 1 and result.attempts[0].method.startswith("ProjectedCG")
+
+
+@pytest.mark.parametrize("n", [1500, 10_000])
+def test_a_network_with_far_links_is_neither_factored_nor_swept(n):
+    problem, z = planted(M := network(n))
+    result = avex.solve_lcp(M, *problem)
+    assert result.success and result.z == pytest.approx(z, abs=1e-5)
+    assert len(result.attempts) == 1 and result.attempts[0].method.startswith("ProjectedCG")
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+def test_coarser_grids_stop_before_they_fill_up(symmetric, monkeypatch):
+    pytest.importorskip("pyamg")
+    problem, z = planted(M := network(6000, symmetric))
+    assert all(level.matrix.nnz <= 2 * M.nnz for level in multigrid.hierarchy(M))
+    monkeypatch.setattr(factorizer, "factor", None)
+    result = avex.solve_lcp(M, *problem, method="multilevel")
+    assert result.success and result.z == pytest.approx(z, abs=1e-4)

@@ -50,6 +50,13 @@ def test_the_manual_has_the_same_kinds():
     assert rows == tables[0] + tables[1]
 
 
+def links(n):
+    half = sp.csr_array(
+        (np.ones(3 * n), tuple(np.random.default_rng(0).integers(n, size=(2, 3 * n)))), (n, n)
+    )
+    return half + half.T
+
+
 def grid(m, shift=0.0):
     line = sp.diags_array([-1.0, 2 + shift, -1], offsets=[-1, 0, 1], shape=(m, m))
     return sp.csr_array(sp.kronsum(line, line))
@@ -65,7 +72,8 @@ def grid(m, shift=0.0):
         ("constrained", lambda: sp.block_array([[grid(10), -grid(10)], [grid(10), None]])),
         ("dense", lambda: grid(15).toarray()),
         ("band", lambda: sp.diags_array([1.0, 4, 1], offsets=[-2, 0, 2], shape=(9000, 9000))),
-        ("elliptic", lambda: grid(80)),
+        ("network", lambda: sp.eye_array(5000) - links(5000) / 20),
+        ("elliptic", lambda: grid(400)),
         ("sparse", lambda: grid(80) @ grid(80)),
     ],
 )

@@ -115,7 +115,8 @@ def test_time_stepping_moves_beside_penalty_rows():
 
 @pytest.mark.parametrize("penalty", [1e10, 1e30])
 @pytest.mark.parametrize(
-    ("m", "method", "steps"), [(120, "auto", 8), (60, "auto", 28), (40, "interior-point", 16)]
+    ("m", "method", "steps"),
+    [(120, "multilevel", 8), (120, "auto", 12), (60, "auto", 28), (40, "interior-point", 16)],
 )
 def test_boundary_rows_do_not_slow_a_method(m, method, steps, penalty):
     pytest.importorskip("pyamg")

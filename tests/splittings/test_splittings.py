@@ -60,7 +60,7 @@ def test_lu_inverts(field, form):
 def test_shifted_hermitian_part_may_be_indefinite(
     kind, inverse, field, form, compile_from, diagonal, monkeypatch
 ):
-    monkeypatch.setattr(compiled, "_MIN_SIZE", compile_from)
+    monkeypatch.setattr(compiled, "MIN_SIZE", compile_from)
     rng = np.random.default_rng(1)
     A, r = random_array(rng, (14, 14), field), random_array(rng, 14, field)
     np.fill_diagonal(A, diagonal - 0.5)
@@ -134,7 +134,7 @@ def test_scipy_gives_the_compiled_iteration_counts(kind, monkeypatch):
 
 
 def test_compiled_solves_take_a_complex_right_side_for_a_real_matrix(monkeypatch):
-    monkeypatch.setattr(compiled, "_MIN_SIZE", 0)
+    monkeypatch.setattr(compiled, "MIN_SIZE", 0)
     A, b, _ = easy_problem()
     assert_solved(avex.solve(sp.csr_array(A), 1j * b, method="picard", splitting="hss"), A, 1j * b)
 

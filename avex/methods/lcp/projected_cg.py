@@ -21,8 +21,6 @@ from avex.linalg.backend import Vector
 from avex.linalg.compiled import unsigned
 
 _HALVINGS = 30
-# A smaller solve ends before Numba would have loaded.
-_COMPILED_FROM = 20_000
 _INDEFINITE = "conjugate gradients met a matrix that is not positive semidefinite"
 
 
@@ -39,8 +37,7 @@ class ProjectedCG(ComplementarityMethod):
     proportion: float = attrs.field(default=1.0, validator=number())
 
     def prepare(self, problem: Complementarity) -> Iteration:
-        is_compiled = problem.M.shape[0] >= _COMPILED_FROM and compiled.can_fuse(problem.M)
-        return partial(self._compiled_steps if is_compiled else self._steps, problem)
+        return partial(self._compiled_steps if compiled.can_fuse(problem.M) else self._steps, problem)
 
     def _compiled_steps(self, problem: Complementarity, run: Run) -> Steps:
         data = *compiled.csr_arrays(problem.M), problem.lower, problem.upper, problem.weights
