@@ -136,7 +136,7 @@ class ComplementarityTraits(Traits):
 
     @_of_the_matrix
     def is_symmetric(self) -> bool:
-        return self.has_positive_diagonal and is_symmetric(self.problem.M)
+        return self.has_positive_diagonal and is_symmetric(self.problem.M, self.problem.weights)
 
     @_of_the_matrix
     def may_be_monotone(self) -> bool:

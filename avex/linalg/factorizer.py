@@ -146,7 +146,8 @@ class _SuperLU(_Pattern):
 
 def _symmetrizing_signs(matrix: Matrix) -> Vector | None:
     """Signs for the rows that make the matrix symmetric, if there are any."""
-    size, transposed, noise = matrix.shape[0], sp.csr_array(matrix.T), 16 * EPS * abs(matrix).max()
+    size, transposed = matrix.shape[0], sp.csr_array(matrix.T)
+    noise = 16 * EPS * abs(sp.triu(matrix, 1)).max()  # A penalty on the diagonal would hide the rest.
     if abs(abs(matrix) - abs(transposed)).max() > noise:
         return None
     # Each variable has a node for either sign. Equal entries join equal signs, and opposite ones opposite.

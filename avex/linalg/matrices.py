@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from avex.errors import SingularError, UnsupportedError
-from avex.linalg.backend import DistributedMatrix, Matrix, Sweep, Vector, local_size, space_of
+from avex.linalg.backend import DistributedMatrix, Matrix, Sweep, Vector, space_of
 from avex.linalg.clock import check_time, require_time
 
 _ENTRIES_PER_SECOND = 1e9
@@ -129,9 +129,13 @@ def adjoint(matrix: Matrix) -> Matrix:
     return transposed.tocsr() if sp.issparse(matrix) else transposed
 
 
-def is_symmetric(matrix: Matrix) -> bool:
-    """Whether a real matrix is symmetric but for rounding, as far as two random products show."""
-    space, (u, v) = space_of(matrix), np.random.default_rng(0).standard_normal((2, local_size(matrix)))
+def is_symmetric(matrix: Matrix, weights: Vector) -> bool:
+    """Whether a real matrix is symmetric but for rounding, as far as two random products show.
+
+    `weights` are the sizes of its diagonal entries, so that a large one cannot hide the other rows.
+    """
+    space, rng = space_of(matrix), np.random.default_rng(0)
+    u, v = rng.standard_normal((2, len(weights))) / np.sqrt(np.where(weights > 0, weights, 1.0))
     left, right = (matrix @ u) * v, (matrix @ v) * u
     return bool(abs(space.sum((left - right).sum())) <= 1e-11 * space.norm(left))
 

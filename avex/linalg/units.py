@@ -97,7 +97,7 @@ def even_scales(M: Matrix, weights: Vector) -> tuple[Vector, Vector] | None:
     if not is_z_matrix or dominance(scaled(M, columns, columns)) <= 1.01:
         return columns, columns
     columns = _smoothed(M, columns, weights)
-    return (columns if is_symmetric(M) else 1 / (weights * columns)), columns
+    return (columns if is_symmetric(M, weights) else 1 / (weights * columns)), columns
 
 
 def _smoothed(M: Matrix, scales: Vector, diagonal: Vector) -> Vector:

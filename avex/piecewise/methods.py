@@ -117,7 +117,7 @@ class _Solvers:
 
     def __init__(self, tape: Tape) -> None:
         self._tape, common = tape, self._canonical(tape.jacobian(tape.mixture()))
-        self.is_symmetric, is_sparse = is_symmetric(common), sp.issparse(common)
+        self.is_symmetric, is_sparse = is_symmetric(common, np.abs(common.diagonal())), sp.issparse(common)
         self._splitting = Iterative() if is_sparse and factor_cost(common) >= Cost.PROHIBITIVE else None
         is_shared = is_sparse and self.is_symmetric and self._splitting is None
         self._factorizer = Factorizer(common) if is_shared else None

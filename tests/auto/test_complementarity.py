@@ -270,3 +270,17 @@ def test_coarser_grids_stop_before_they_fill_up(symmetric, monkeypatch):
     monkeypatch.setattr(factorizer, "factor", None)
     result = avex.solve_lcp(M, *problem, method="multilevel")
     assert result.success and result.z == pytest.approx(z, abs=1e-4)
+
+
+def test_a_penalty_does_not_make_a_matrix_look_symmetric():
+    M = grid(70) @ grid(70) + sp.diags_array(1e30 * (np.arange(4900) < 70))
+    drift = sp.eye_array(4900, k=1) - sp.eye_array(4900, k=-1)
+    assert isinstance(avex.plan_lcp(M)[0].method, avex.ProjectedCG)
+    assert isinstance(avex.plan_lcp(M + drift)[0].method, avex.Extragradient)
+
+
+def test_a_penalty_does_not_hide_the_signs_of_the_constraints():
+    C, penalty = sp.eye_array(40, 100, k=30), sp.diags_array(1e30 * (np.arange(100) < 10))
+    M, shift = sp.block_array([[grid(10) + penalty, -C.T], [C, None]], format="csr"), np.full(140, 1e-6)
+    x = factorizer.Factorizer(M).quasi_definite(shift)(np.ones(140))
+    assert M @ x + shift * x == pytest.approx(np.ones(140), abs=1e-6)
