@@ -34,6 +34,7 @@ _PLAIN_STEPS, _OTHER_SIGNS = (
     "mixing stalled, and plain steps may pass",
     "the diagonal of A suggests other signs",
 )
+_FILL = "the factors of the normal equations may fill up"
 _CERTIFICATE = "a certificate may settle whether there is a solution"
 
 
@@ -56,13 +57,23 @@ def _a_front_crossing(t: Traits) -> Budget:
 
 
 def rectangular(t: Traits) -> Iterator[Stage]:
-    fits = t.uses_default_splitting and math.prod(t.problem.A.shape) <= 4e6
-    reflections = Dense(DouglasRachford()) if fits and not t.is_dense else DouglasRachford()
-    first, second = (
-        m if t.is_evenly_scaled else Equilibrated(m) for m in (LevenbergMarquardt(), reflections)
+    def even(method: OuterMethod) -> OuterMethod:
+        return method if t.is_evenly_scaled else Equilibrated(method)
+
+    is_sparse = t.uses_default_splitting and not t.is_dense
+    if is_sparse and t.is_stored and t.size >= 1000:
+        yield _one_sweep(even(LevenbergMarquardt()), _normal_products(200), _BEFORE_NEWTON, _FILL)
+        # Each projection starts from the last, so a few products a projection will do.
+        yield _one_sweep(even(DouglasRachford()), _normal_products(10), Budget(5, is_steady=False), _FILL)
+    yield Stage(
+        even(LevenbergMarquardt()), give_up=_BEFORE_NEWTON, reason="least squares need no square matrix"
     )
-    yield Stage(first, give_up=_BEFORE_NEWTON, reason="least squares need no square matrix")
-    yield Stage(second, reason=_LOCAL_FAILED)
+    fits = is_sparse and math.prod(t.problem.A.shape) <= 4e6
+    yield Stage(even(Dense(DouglasRachford()) if fits else DouglasRachford()), reason=_LOCAL_FAILED)
+
+
+def _normal_products(most: int) -> InnerSplitting:
+    return Krylov(Jacobi(), maxiter=most, solver="cg")
 
 
 def with_a_splitting(t: Traits) -> Iterator[Stage]:

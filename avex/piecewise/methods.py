@@ -15,15 +15,17 @@ from avex.core.method import Iteration, OuterMethod, Steps
 from avex.core.result import GiveUp, Status
 from avex.core.run import Run
 from avex.linalg.backend import Matrix, Vector
-from avex.linalg.cost import Cost, factor_cost
+from avex.linalg.cost import Cost, factor_cost, products_per_factorization
 from avex.linalg.factorizer import Factorizer
 from avex.linalg.matrices import is_symmetric
 from avex.piecewise.model import Model
 from avex.piecewise.tape import Blend, Tape
 from avex.solving.solver import Solver
-from avex.splittings.iterative import Iterative
+from avex.splittings.iterative import Iterative, approximate_inverse
 
 _SEARCHES = 8
+# The products that GMRES needs in place of one factorization, with its set-up and Newton's extra steps.
+_GMRES_PRODUCTS = 1000
 # The share of the way to a gap of zero that a step may go.
 _REACH = 0.99
 
@@ -118,7 +120,7 @@ class _Solvers:
     def __init__(self, tape: Tape) -> None:
         self._tape, common = tape, self._canonical(tape.jacobian(tape.mixture()))
         self.is_symmetric, is_sparse = is_symmetric(common, np.abs(common.diagonal())), sp.issparse(common)
-        self._splitting = Iterative() if is_sparse and factor_cost(common) >= Cost.PROHIBITIVE else None
+        self._splitting = Iterative() if is_sparse and _iterating_pays(common) else None
         is_shared = is_sparse and self.is_symmetric and self._splitting is None
         self._factorizer = Factorizer(common) if is_shared else None
 
@@ -135,6 +137,12 @@ class _Solvers:
             jacobian = sp.csr_array(jacobian, copy=True)
             jacobian.sum_duplicates()
         return jacobian
+
+
+def _iterating_pays(matrix: Matrix) -> bool:
+    if (cost := factor_cost(matrix)) is not Cost.AFFORDABLE:
+        return cost is Cost.PROHIBITIVE
+    return products_per_factorization(matrix) > _GMRES_PRODUCTS and approximate_inverse(matrix) is not None
 
 
 def _least_energy(run: Run, direction: Vector) -> Point:

@@ -324,7 +324,8 @@ def record(function: Callable[[Any], Any], size: int) -> Tape:
         if isinstance(error.__cause__, InputError):
             raise error.__cause__ from None
         raise InputError(
-            f"F uses an operation that cannot be recorded: {type(error).__name__}: {error}"
+            f"F uses an operation that cannot be recorded: {type(error).__name__}: {error}. "
+            "Use x as it comes, without np.asarray, and call only NumPy on it."
         ) from error
     tape.output = (
         output.step if isinstance(output, Recorded) else tape.add(Sum(output.size, [], output.ravel()))

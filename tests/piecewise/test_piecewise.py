@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import avex
+from avex.piecewise.methods import _Solvers
 from avex.piecewise.model import Model
 
 INF = np.inf
@@ -93,6 +94,7 @@ def test_a_planted_zero_is_found(seed, depth, n):
         (lambda x: [max(x[0], 1), x[1]], "comparison or a branch"),
         (lambda x: x * float(x[0]), "plain number"),
         (lambda x: np.asarray(x, float), "plain number"),
+        (lambda x: np.eye(2) @ np.asarray(x), "without np.asarray"),
         (lambda x: np.eye(2).dot(x), "Write `A @ x`"),
         (lambda x: np.add(r := np.ones(2), x, out=r), "existing array"),
         (lambda x: (r := np.zeros(2)).__setitem__(0, x[0]) or r, "plain number|cannot be recorded"),
@@ -192,3 +194,15 @@ def test_the_equation_grows_with_the_entries_alone():
     form = avex.piecewise_to_gave(F, n := 20_000)
     assert sp.issparse(form.A) and form.A.nnz + form.B.nnz < 20 * 15 * n
     assert avex.solve_piecewise(F, n).method == "Auto: Anderson(PlainSteps)"
+
+
+def test_bellmans_equation_on_a_random_graph_is_not_factored():
+    n, rng = 3000, np.random.default_rng(0)
+    rows, rewards = np.repeat(np.arange(n), 4), rng.random((2, n))
+    P, Q = (sp.csr_array((np.full(4 * n, 0.249), (rows, rng.integers(n, size=4 * n))), (n, n)) for _ in "PQ")
+
+    def F(v):
+        return v - np.maximum(rewards[0] + P @ v, rewards[1] + Q @ v)
+
+    assert_zero(avex.solve_piecewise(F, n), F, n)
+    assert _Solvers(Model(F, n).tape)._splitting is not None

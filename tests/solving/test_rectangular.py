@@ -95,3 +95,14 @@ def test_commands(cli, tmp_path, monkeypatch):
     for words in ([], ["--B", "B_.csv"]):
         status, _, errors = cli("solve", "A.csv", "b.csv", *words)
         assert status == 2 and "a column may be an index" in errors
+
+
+@pytest.mark.parametrize("shape", [(2400, 1200), (1000, 2000)], ids=str)
+@pytest.mark.parametrize("unit", [1.0, 1j])
+def test_a_sparse_system_with_far_links_is_not_factored(shape, unit):
+    rng = np.random.default_rng(0)
+    A, B = (sp.random(*shape, 10 / shape[1], "csr", random_state=seed) for seed in (1, 2))
+    A.data, B.data = unit * rng.normal(size=A.nnz), 0.3 * rng.normal(size=B.nnz)
+    b = A @ (x := rng.normal(size=shape[1])) + B @ abs(x)
+    assert_solved(result := avex.solve(A, b, B), A, b, B)
+    assert all("Krylov" in attempt.method for attempt in result.attempts)
