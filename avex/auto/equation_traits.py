@@ -10,6 +10,7 @@ from avex._caching import cached_property
 from avex.auto.traits import Traits
 from avex.core.equation import Equation
 from avex.core.splitting import InnerSplitting
+from avex.linalg.backend import Vector
 from avex.linalg.cost import jacobi_radius
 from avex.linalg.matrices import absolute_row_sums, is_operator
 from avex.linalg.spectrum import start_vector
@@ -89,6 +90,11 @@ class EquationTraits(Traits):
         """Whether B is diagonal, and A's diagonal strong and of one sign, yet plain Picard may diverge."""
         return self._diagonal.needs_shift
 
+    @cached_property
+    def has_strong_diagonal(self) -> bool:
+        A = self.problem.A
+        return not is_operator(A) and _is_strong(self.problem, np.abs(A.diagonal()), absolute_row_sums(A))
+
     @property
     def first_shift(self) -> Any:
         return self.shift if self.needs_shift else 0.0
@@ -105,6 +111,10 @@ class EquationTraits(Traits):
 def is_badly_scaled(equation: Equation) -> bool:
     # One sweep only: more would take convection for a scaling, since they make its matrix symmetric.
     return any(scales.max() > _BAD_SCALING * scales.min() for scales in scales_of(equation, 1))
+
+
+def _is_strong(equation: Equation, diagonal: Vector, row_sums: Vector) -> bool:
+    return equation.space.all(diagonal >= _STRONG_DIAGONAL * row_sums)
 
 
 class _Diagonal(NamedTuple):
@@ -128,7 +138,7 @@ def _diagonal_facts(equation: Equation) -> _Diagonal:
     moduli, sums = np.abs(diagonal), absolute_row_sums(A)
     margins = 2 * moduli - sums
     contracts_unshifted = space.all(margins > 1.5 * strength)
-    needs_shift = space.all(moduli >= _STRONG_DIAGONAL * sums) and not contracts_unshifted
+    needs_shift = _is_strong(equation, moduli, sums) and not contracts_unshifted
     return _Diagonal(
         sign * strength, needs_shift, needs_shift and space.all(margins >= strength - _ROUNDING * sums)
     )

@@ -97,6 +97,8 @@ def dominant(t: Traits) -> Iterator[Stage]:
         yield _one_sweep(FromDiagonal(Newton()), Iterative(), _BEFORE_NEWTON, _OTHER_SIGNS)
     if t.needs_shift:
         yield _one_sweep(Picard(t.shift), t.inverse, _a_front_crossing(t), _PLAIN_STEPS)
+    elif t.factorization_is_expensive:  # Unlike multigrid, GMRES does not mind the units of the variables.
+        yield from convective(t)
 
 
 def convective(t: Traits) -> Iterator[Stage]:
@@ -113,6 +115,9 @@ def last_resort(t: Traits, tried: list[Any]) -> Iterator[Stage]:
     """Each comment names what is lost, or takes at least half as long again, without the stage."""
     if t.kinds.get("rectangular"):
         return
+    rescaled = Stage(Equilibrated(t.default), t.solver, reason="the rows or columns differ widely in scale")
+    if rescales_first := t.factorization_is_expensive and not t.is_evenly_scaled:  # Sweeps may then do.
+        yield rescaled
     # Most matrices from applications.
     mixing = Anderson(Picard(t.first_shift))
     yield Stage(mixing, t.solver, give_up=_a_few_factorizations(t), reason=_ONE_SET_UP)
@@ -133,8 +138,8 @@ def last_resort(t: Traits, tried: list[Any]) -> Iterator[Stage]:
         yield Stage(
             Dense(DouglasRachford()) if is_small else DouglasRachford(), t.solver, reason=_LOCAL_FAILED
         )
-    else:
-        yield Stage(Equilibrated(t.default), t.solver, reason="the rows or columns differ widely in scale")
+    elif not rescales_first:
+        yield rescaled
     if t.is_provable:
         yield Stage(Relaxation(), reason=_CERTIFICATE)
 
@@ -145,7 +150,7 @@ KINDS = (
     Kind("tiny", lambda t: t.is_tiny, tiny),
     Kind("conservation law", lambda t: t.has_dominant_jacobians, conservation_law),
     Kind("dominant", lambda t: t.sweeps_beat_factoring, dominant),
-    Kind("convective", lambda t: t.factorization_is_expensive and t.needs_shift, convective),
+    Kind("convective", lambda t: t.factorization_is_expensive and t.has_strong_diagonal, convective),
     Kind("large dense", lambda t: t.is_dense and t.size >= 500, large_dense),
     Kind("general", lambda t: True, lambda t: ()),
 )

@@ -189,3 +189,19 @@ def test_success_is_never_false(seed, n, field, form, scale, whole, rtol, method
         assert residual(A, b, result.x, B) <= 1.01 * rtol
     else:
         assert result.residual > rtol
+
+
+@pytest.mark.parametrize("kind", ["a matrix B", "uneven columns"])
+def test_a_large_matrix_with_far_links_is_not_factored(kind, monkeypatch):
+    n, rng = 5000, np.random.default_rng(0)
+    links = sp.csr_array((np.ones(4 * n), tuple(rng.integers(n, size=(2, 4 * n)))), shape=(n, n))
+    links, units = links + links.T, 10 ** rng.uniform(-3, 3, n) if kind == "uneven columns" else np.ones(n)
+    if kind == "a matrix B":
+        links.data = rng.normal(size=links.nnz)
+        A, B = links + 8 * sp.eye_array(n), 0.1 * links
+    else:
+        A, B = (sp.diags_array(links.sum(axis=1) + 1.3) - links) @ sp.diags_array(units), -units
+    x = rng.normal(size=n) / units
+    monkeypatch.setattr("avex.linalg.factor.sparse_lu", None)
+    result = avex.solve(A, A @ x + (B @ abs(x) if B.ndim == 2 else B * abs(x)), B)
+    assert result.success and np.abs((result.x - x) * units).max() < 1e-4
