@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import bandwidth, get_blas_funcs, get_lapack_funcs, ishermitian, solve_triangular
-from scipy.sparse.csgraph import structural_rank
+from scipy.sparse.csgraph import maximum_flow
 from scipy.sparse.linalg import splu
 
 from avex.errors import SingularError
@@ -118,9 +118,23 @@ def factorable_columns(matrix: Matrix) -> Matrix:
     columns = with_int32_indices(sp.csc_array(matrix))
     if not (np.diff(columns.indptr).all() and np.isfinite(columns.data).all()):
         raise SingularError(SINGULAR)
-    if not columns.diagonal().all() and structural_rank(columns.T) < columns.shape[0]:
+    if not columns.diagonal().all() and _structural_rank(columns) < columns.shape[0]:
         raise SingularError(SINGULAR)
     return columns
+
+
+def _structural_rank(columns: Matrix) -> int:
+    """The largest flow from a source through a column and a row to a sink, one unit along each link.
+
+    SciPy's `structural_rank` takes exponential time on some networks, and cannot be interrupted.
+    """
+    size = columns.shape[0]
+    source, sink = 2 * size, 2 * size + 1
+    ends = np.concatenate([columns.indices + size, np.full(size, sink), np.arange(size)])
+    starts = np.concatenate([columns.indptr, columns.nnz + 1 + np.arange(size), [len(ends)] * 2])
+    links = sp.csr_array((np.ones(len(ends), np.int32), ends, starts), shape=(sink + 1, sink + 1))
+    links.sum_duplicates()
+    return int(maximum_flow(with_int32_indices(links), source, sink).flow_value)
 
 
 def has_strong_diagonal(columns: Matrix) -> bool:

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from helpers import run_python
+from hypothesis import given
+from hypothesis import strategies as st
 
 from avex.errors import SingularError
 from avex.linalg import cholmod, cost, factorizer
 from avex.linalg.band_factor import band_solver
-from avex.linalg.factor import factor
+from avex.linalg.factor import _structural_rank, factor
 
 
 def banded(offsets, kind, n=300):
@@ -131,3 +133,24 @@ def test_cholmod_takes_definite_matrices_and_leaves_the_rest(many_solves, monkey
         assert cholmod.suits(matrix) and (reused(matrix) is not None) == is_definite
         x = factor(matrix, hermitian=True, many_solves=many_solves, cholesky=reused)(b := np.ones(A.shape[0]))
         assert np.abs(matrix @ x - b).max() <= 1e-9
+
+
+@given(st.integers(1, 12), st.integers(0, 10**6))
+def test_the_structural_rank_is_that_of_random_values(size, seed):
+    rng = np.random.default_rng(seed)
+    A = rng.uniform(1, 2, (size, size)) * (rng.random((size, size)) < 0.2)
+    assert _structural_rank(sp.csc_array(A)) == np.linalg.matrix_rank(A)
+
+
+def test_dead_ends_do_not_hang_the_search_for_pivots():
+    """The last column needs a row. A chain leads to one, and a ladder has 2^60 paths that do not."""
+    script = """
+import numpy as np, scipy.sparse as sp
+from avex.linalg.factor import factorable_columns
+ladder = sp.eye_array(120) + sp.kron(sp.eye_array(60, k=1), np.ones((2, 2)))
+chain = sp.eye_array(62) + sp.eye_array(62, k=1)
+A = sp.block_diag([chain, ladder, np.zeros((1, 1))]).toarray()
+A[-1, [0, 62, 63]] = A[61, -1] = 1
+assert factorable_columns(sp.csr_array(A.T)).shape == (183, 183)
+"""
+    run_python("-c", script)
