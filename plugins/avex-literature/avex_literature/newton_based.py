@@ -1,4 +1,4 @@
-"""The Newton-based matrix splittings. With A = M - N, a step is one sweep of
+"""The Newton-based matrix splittings of Zhou, Wu and Li (2021). With A = M - N, a step is one sweep of
 
 (shift I + M) x' = (shift I + N) x - B|x| + b.
 
