@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from avex.auto.budget import Budget
-from avex.auto.complementarity_traits import MULTIGRID_SWEEPS
+from avex.auto.complementarity_traits import FEW_SWEEPS, MULTIGRID_SWEEPS
 from avex.auto.complementarity_traits import ComplementarityTraits as Traits
 from avex.auto.table import Kind, Table
 from avex.core.method import OuterMethod
@@ -33,8 +33,6 @@ from avex.splittings.iterative import Iterative
 _INTERIOR_STEPS = 20
 # The products in a step of the methods that need no factors.
 _PRODUCTS, _SWEEPS = 25, 40
-# Where so few sweeps would do, conjugate gradients are done in under half the time of multigrid.
-_FEW_SWEEPS = 200
 _PIVOTS = "pivoting needs neither a definite nor a regular matrix"
 _NO_GRIDS = "PyAMG is absent; the extra `amg` (`python -m pip install -U pyamg`) makes such a solve fast"
 
@@ -121,8 +119,8 @@ def band(t: Traits) -> Iterator[Stage]:
 
 
 def elliptic(t: Traits) -> Iterator[Stage]:
-    if t.is_stored and t.is_symmetric and t.sweeps <= _FEW_SWEEPS and not t.sweeps_pay:
-        budget, reason = Budget(2 * _FEW_SWEEPS / _PRODUCTS), "a few products carry a load across the grid"
+    if t.is_stored and t.is_symmetric and t.sweeps <= FEW_SWEEPS and not t.sweeps_pay:
+        budget, reason = Budget(2 * FEW_SWEEPS / _PRODUCTS), "a few products carry a load across the grid"
         yield Stage(ProjectedCG(_PRODUCTS), give_up=budget, reason=reason)
     elif t.has_multigrid and t.is_symmetric and not t.is_like_an_m_matrix:  # Multigrid is then far slower.
         yield _products(t, _INTERIOR_STEPS / 2)

@@ -26,6 +26,8 @@ T = TypeVar("T")
 _UNKNOWN_PRODUCTS = 500.0
 # A solve by `Multilevel` takes as long as this many sweeps of SOR, on grids of 40,000 to a million points.
 MULTIGRID_SWEEPS = 1300
+# Where so few sweeps would do, they or conjugate gradients are done in under half the time of multigrid.
+FEW_SWEEPS = 200
 
 
 def _of_the_matrix(compute: Callable[[Any], T]) -> "cached_property[T]":
@@ -174,18 +176,26 @@ class ComplementarityTraits(Traits):
     @property
     def is_network(self) -> bool:
         """Whether M is like the conductances of a large graph in which all nodes are a few links apart."""
-        is_close_knit = self.is_large and self.is_stored and self.diameter <= 8
-        return is_close_knit and self.is_like_an_m_matrix and self.is_symmetric
+        if not (self.is_large and self.is_stored and self.has_positive_diagonal):
+            return False
+        is_weak = self._sweeps_by_sums > FEW_SWEEPS  # The cheapest fact goes first.
+        return is_weak and self.is_like_an_m_matrix and self.diameter <= 8 and self.is_symmetric
 
-    @_of_the_matrix
+    @property
     def sweeps(self) -> float:
         """How many SOR needs. The least sum of a row or column limits that, as does the graph's width."""
+        if self._sweeps_by_sums < math.inf or not self.is_like_an_m_matrix or self.is_narrow_band:
+            return self._sweeps_by_sums
+        return 3.5 * self.diameter
+
+    @_of_the_matrix
+    def _sweeps_by_sums(self) -> float:
         M, ones = self._even_matrix, np.ones(self.size)
         for side in (M, M.T):
             least = float((side @ ones / M.diagonal()).min())
             if least > (7 / MULTIGRID_SWEEPS) ** 2 and dominance(side) <= ROUGHLY_DOMINANT:
                 return 7 / math.sqrt(least)
-        return 3.5 * self.diameter if self.is_like_an_m_matrix and not self.is_narrow_band else math.inf
+        return math.inf
 
     @_of_the_matrix
     def is_like_an_m_matrix(self) -> bool:

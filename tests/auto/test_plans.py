@@ -72,7 +72,7 @@ def grid(m, shift=0.0):
         ("constrained", lambda: sp.block_array([[grid(10), -grid(10)], [grid(10), None]])),
         ("dense", lambda: grid(15).toarray()),
         ("band", lambda: sp.diags_array([1.0, 4, 1], offsets=[-2, 0, 2], shape=(9000, 9000))),
-        ("network", lambda: sp.eye_array(5000) - links(5000) / 20),
+        ("network", lambda: sp.csgraph.laplacian(links(5000)) + 1e-3 * sp.eye_array(5000)),
         ("elliptic", lambda: grid(400)),
         ("sparse", lambda: grid(80) @ grid(80)),
     ],
