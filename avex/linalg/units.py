@@ -101,7 +101,7 @@ def even_scales(M: Matrix, weights: Vector) -> tuple[Vector, Vector] | None:
 
 
 def _smoothed(M: Matrix, scales: Vector, diagonal: Vector) -> Vector:
-    """Scales with `M @ scales` nearer to zero. They stay positive if nothing is, beside the diagonal."""
+    """Scales with `M @ scales` nearer to zero. M must have no positive entry beside its diagonal."""
     for _ in range(_SMOOTHING_SWEEPS):
         scales = scales - 0.5 * (M @ scales) / diagonal
     return scales
