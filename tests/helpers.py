@@ -15,6 +15,11 @@ SHARED = ROOT.parent / "shared" / "data"
 FORMS = {"dense": np.asarray, "sparse": sp.csr_array, "operator": aslinearoperator}
 
 
+def random_links(rng, n, each):
+    """A directed graph on n nodes, with `each` links a node on average."""
+    return sp.csr_array((np.ones(each * n), tuple(rng.integers(n, size=(2, each * n)))), shape=(n, n))
+
+
 def shared_rows(index):
     """The rows of an index of other people's data as test parameters, or one skip without that folder."""
     if not (SHARED / index).exists():

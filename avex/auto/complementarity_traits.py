@@ -165,9 +165,13 @@ class ComplementarityTraits(Traits):
     @property
     def sweeps_pay(self) -> bool:
         """Whether SOR costs less than multigrid. Only a large problem, or many, repay loading Numba."""
-        least = 500 if self.problem.repeated else math.inf if self.is_narrow_band else compiled.MIN_SIZE
-        repays = self.is_stored and self.size >= least
-        return repays and self.sweeps <= MULTIGRID_SWEEPS and compiled.kernels() is not None
+        if self.problem.repeated:
+            repays = self.size >= 500
+        else:
+            repays = self.size >= compiled.MIN_SIZE and not self.is_narrow_band
+        return (
+            repays and self.is_stored and self.sweeps <= MULTIGRID_SWEEPS and compiled.kernels() is not None
+        )
 
     @_of_the_matrix
     def diameter(self) -> float:

@@ -34,7 +34,7 @@ class Moduli:
     def __init__(self, matrix: Matrix, B: Any = None, units: Vector | None = None) -> None:
         self._parts, self._units = [matrix] if B is None else [matrix, B], units
         self._size, self._space = matrix.shape[0], space_of(matrix)
-        self._is_stored, self._is_square = all(map(is_stored, self._parts)), self._size == matrix.shape[1]
+        self._is_stored = all(map(is_stored, self._parts))
         self.is_uniform = False  # Whether `largest` has been found to give all variables the same.
 
     @cached_property
@@ -87,7 +87,7 @@ class Moduli:
         if not (self._is_stored or is_small):
             units = np.ones(len(sizes)) if self._units is None else self._units
             converted = self._space.max(float((units * sizes).max(initial=0.0))) / units
-            reached = self._largest_in_reach(sizes, loaded) if self._is_square else overall
+            reached = self._largest_in_reach(sizes, loaded) if len(sizes) == len(loaded) else overall
             return np.asarray(np.minimum(reached, _DOUBT * converted))
         row_groups, groups, units = self._structure
         if self.is_uniform or (not groups.any() and units.max() <= _DOUBT * units.min()):

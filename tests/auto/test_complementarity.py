@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from helpers import assert_complementary
+from helpers import assert_complementary, random_links
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
@@ -35,8 +35,7 @@ def grid(m, shift=0.0):
 
 
 def network(n, symmetric=True):
-    ends = np.random.default_rng(0).integers(n, size=(2, 4 * n))
-    links = sp.csr_array((np.ones(4 * n), tuple(ends)), shape=(n, n))
+    links = random_links(np.random.default_rng(0), n, 4)
     links = links + links.T if symmetric else links
     return sp.csr_array(sp.diags_array(links.sum(axis=1) + 0.01) - links)
 

@@ -5,7 +5,16 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from helpers import FORMS, SHARED, assert_solved, easy_problem, random_array, residual, shared_rows
+from helpers import (
+    FORMS,
+    SHARED,
+    assert_solved,
+    easy_problem,
+    random_array,
+    random_links,
+    residual,
+    shared_rows,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -194,7 +203,7 @@ def test_success_is_never_false(seed, n, field, form, scale, whole, rtol, method
 @pytest.mark.parametrize("kind", ["a matrix B", "uneven columns"])
 def test_a_large_matrix_with_far_links_is_not_factored(kind, monkeypatch):
     n, rng = 5000, np.random.default_rng(0)
-    links = sp.csr_array((np.ones(4 * n), tuple(rng.integers(n, size=(2, 4 * n)))), shape=(n, n))
+    links = random_links(rng, n, 4)
     links, units = links + links.T, 10 ** rng.uniform(-3, 3, n) if kind == "uneven columns" else np.ones(n)
     if kind == "a matrix B":
         links.data = rng.normal(size=links.nnz)

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from helpers import ROOT, assert_complementary, assert_solved
+from helpers import ROOT, assert_complementary, assert_solved, random_links
 from scipy.sparse.linalg import aslinearoperator
 
 import avex
@@ -51,9 +51,7 @@ def test_the_manual_has_the_same_kinds():
 
 
 def links(n):
-    half = sp.csr_array(
-        (np.ones(3 * n), tuple(np.random.default_rng(0).integers(n, size=(2, 3 * n)))), (n, n)
-    )
+    half = random_links(np.random.default_rng(0), n, 3)
     return half + half.T
 
 

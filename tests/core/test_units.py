@@ -80,31 +80,35 @@ def test_atol_and_the_residual_keep_their_plain_meaning():
     assert not avex.solve_lcp([[1e9]], [-5e8], 0, 1, atol=0.5, maxiter=0).success
 
 
+def medium(rng, m, contrast):
+    """Diffusion on an m by m grid with lognormal conductivities."""
+    line = sp.diags_array([-1.0, 1], offsets=[-1, 0], shape=(m + 1, m))
+    gradient = sp.vstack([sp.kron(line, sp.eye_array(m)), sp.kron(sp.eye_array(m), line)])
+    return sp.csr_array(gradient.T @ sp.diags_array(rng.lognormal(0, contrast, gradient.shape[0])) @ gradient)
+
+
 @pytest.mark.parametrize("scaling", ["rows", "symmetric"])
 @pytest.mark.parametrize("contrast", [0, 1])
 def test_uneven_scales_keep_the_multigrid_start(scaling, contrast, monkeypatch):
     monkeypatch.setattr(compiled, "kernels", lambda: None)  # Or sweeps would go first.
     m, rng = 80, np.random.default_rng(0)
-    line = sp.diags_array([-1.0, 1], offsets=[-1, 0], shape=(m + 1, m))
-    gradient = sp.vstack([sp.kron(line, sp.eye_array(m)), sp.kron(sp.eye_array(m), line)])
-    M = sp.csr_array(gradient.T @ sp.diags_array(rng.lognormal(0, contrast, gradient.shape[0])) @ gradient)
+    M = medium(rng, m, contrast)
     q, rows = np.sin(7 * np.linspace(0, 1, m * m)) / m**2, 10 ** rng.uniform(-3, 3, m * m)
     columns = rows if scaling == "symmetric" else np.ones(m * m)
     uneven = sp.diags_array(rows) @ M @ sp.diags_array(columns)
     even, result = avex.solve_lcp(M, q), avex.solve_lcp(uneven, rows * q)
     assert_complementary(result, uneven, rows * q)
     assert result.z * columns == pytest.approx(even.z, abs=1e-6 * even.z.max())
-    assert len(result.attempts) == 1 and max(result.nit, even.nit) <= 8
+    assert len(result.attempts) == 1 and result.nit <= 2 * even.nit
+    assert max(result.nit, even.nit) <= 8
 
 
 @pytest.mark.parametrize("drift", [0, 0.5])
 def test_multigrid_takes_few_steps_in_a_heterogeneous_medium(drift):
     pytest.importorskip("pyamg")
     m, rng = 100, np.random.default_rng(0)
-    line = sp.diags_array([-1.0, 1], offsets=[-1, 0], shape=(m + 1, m), format="csr")
-    gradient = sp.vstack([sp.kron(line, sp.eye_array(m)), sp.kron(sp.eye_array(m), line)])
-    M = gradient.T @ sp.diags_array(rng.lognormal(0, 2, gradient.shape[0])) @ gradient
-    M, q = M + drift * sp.kron(sp.eye_array(m), line[:m]), np.sin(7 * np.linspace(0, 1, m * m))
+    upwind = sp.kron(sp.eye_array(m), sp.eye_array(m) - sp.eye_array(m, k=-1))
+    M, q = medium(rng, m, 2) + drift * upwind, np.sin(7 * np.linspace(0, 1, m * m))
     result = avex.solve_lcp(M, q, method=avex.Equilibrated("multilevel"))
     assert_complementary(result, M, q)
     assert result.nit <= 8
