@@ -7,25 +7,23 @@ import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from avex.errors import is_installed
-from avex.linalg.backend import EPS, Matrix, Vector
-from avex.linalg.band_factor import has_sound_pivots, may_be_definite
+from avex.linalg import compiled
+from avex.linalg.backend import EPS, Matrix, Sweep, Vector
+from avex.linalg.band_factor import has_sound_pivots
 from avex.linalg.threads import in_new_thread
 
 # Below this size, the analysis costs more than the factors save.
 _FROM = 2000
 
 
-def suits(matrix: Matrix) -> bool:
-    """For a real CSR array that is not yet known to be definite."""
-    is_large = matrix.shape[0] >= _FROM and matrix.dtype == float and matrix.format == "csr"
-    return bool(is_large and is_installed("sksparse.cholmod") and may_be_definite(matrix))
+def takes(size: int) -> bool:
+    return size >= _FROM and is_installed("sksparse.cholmod")
 
 
 @cache
@@ -110,25 +108,10 @@ class Cholesky:
         solution = self._factors.solve_A(scaled) if self._is_old else self._factors.solve(scaled)
         return np.asarray(scales * solution)
 
-    def as_lu(self) -> Any:
-        """The factors under SuperLU's names, for the compiled triangular solves."""
+    def repeated_solver(self) -> Sweep:
         root, order = (
             (self._factors.L(), self._factors.P()) if self._is_old else (self._factors.L, self._factors.perm)
         )
         root = sp.diags_array(1 / self._scales[order]) @ sp.csc_array(root)
-        places = np.argsort(order)
-        lower, upper = (sp.csc_array(root @ sp.diags_array(root.diagonal() ** power)) for power in (-1, 1))
-        return SimpleNamespace(L=lower, U=upper.T, perm_r=places, perm_c=places)
-
-
-class Reused:
-    """Keeps the analysis for as long as the pattern stays the same."""
-
-    _last: tuple[Vector, Vector, Cholesky] | None = None
-
-    def __call__(self, matrix: Matrix) -> Cholesky | None:
-        """The factors, unless the matrix is not definite."""
-        last = self._last
-        if not (last and np.array_equal(last[0], matrix.indptr) and np.array_equal(last[1], matrix.indices)):
-            last = self._last = matrix.indptr, matrix.indices, Cholesky(matrix)
-        return last[2] if last[2].factor(matrix) else None
+        lower = sp.csc_array(root @ sp.diags_array(1 / root.diagonal()))
+        return compiled.symmetric_solver(compiled.csr_arrays(lower), root.diagonal() ** 2, np.argsort(order))

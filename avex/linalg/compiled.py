@@ -3,7 +3,7 @@
 import importlib.util
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +24,9 @@ _PATIENCE = (0.15, 0.005)
 _SECONDS_PER_PASS = 5e-7
 
 _UNSIGNED = {4: np.dtype(np.uint32), 8: np.dtype(np.uint64)}
+
+# The starts, indices and values of a CSR or CSC array.
+Compressed = tuple[Vector, Vector, Vector]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -127,7 +130,7 @@ def can_fuse(matrix: Matrix) -> bool:
     return sp.issparse(matrix) and matrix.format == "csr" and matrix.dtype == float and pays_off(matrix)
 
 
-def csr_arrays(matrix: Matrix) -> tuple[Vector, Vector, Vector]:
+def csr_arrays(matrix: Matrix) -> Compressed:
     """Views with `unsigned` indices."""
     starts = matrix.indptr.view(_UNSIGNED[matrix.indptr.itemsize])
     columns = matrix.indices.view(_UNSIGNED[matrix.indices.itemsize])
@@ -136,22 +139,30 @@ def csr_arrays(matrix: Matrix) -> tuple[Vector, Vector, Vector]:
 
 def triangular_solver(factors: Any, hermitian: bool) -> Sweep:
     """A compiled replacement for SuperLU's `solve`. A real symmetric matrix keeps one triangle only."""
+    lower = factors.L
     upper = factors.U
     pivots = upper.diagonal()
-    weights = np.sqrt(np.abs(pivots))
+    if hermitian and pivots.dtype.kind != "c" and np.array_equal(factors.perm_r, factors.perm_c):
+        return symmetric_solver(csr_arrays(lower), pivots, factors.perm_c)
+    columns = _packed(csr_arrays(lower), np.ones_like(pivots), pivots)
+    rows = _packed(csr_arrays(upper.tocsr()), pivots, pivots)
+    return _packed_solver(columns, rows, pivots, factors.perm_r, factors.perm_c)
 
-    def pack(triangle: Matrix, divisors: Vector) -> Any:
-        return kernels().pack(
-            triangle.indptr, triangle.indices, triangle.data, divisors, weights, _NEGLIGIBLE
-        )
 
-    columns = pack(factors.L, np.ones_like(pivots))
-    symmetric = hermitian and pivots.dtype.kind != "c" and np.array_equal(factors.perm_r, factors.perm_c)
-    rows = columns if symmetric else pack(upper.tocsr(), pivots)
-    orders = factors.perm_r.astype(np.uint32), factors.perm_c.astype(np.uint32)
-    arguments = (*columns, *rows, 1 / pivots, *orders)
-    solve = kernels().solve_ldu
-    return lambda vector: solve(*arguments, vector)
+def symmetric_solver(lower: Compressed, pivots: Vector, places: Vector) -> Sweep:
+    """The same for L D L', from the columns of L. Variable i has column `places[i]`."""
+    columns = _packed(lower, np.ones_like(pivots), pivots)
+    return _packed_solver(columns, columns, pivots, places, places)
+
+
+def _packed(triangle: Compressed, divisors: Vector, pivots: Vector) -> Compressed:
+    packed: Compressed = kernels().pack(*triangle, divisors, np.abs(pivots), _NEGLIGIBLE)
+    return packed
+
+
+def _packed_solver(columns: Compressed, rows: Compressed, pivots: Vector, *orders: Vector) -> Sweep:
+    arguments = (*columns, *rows, 1 / pivots, *(order.astype(np.uint32) for order in orders))
+    return partial(kernels().solve_ldu, *arguments)
 
 
 def chebyshev_step(

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from avex.linalg import compiled
 from avex.linalg.backend import DistributedMatrix, Matrix, space_of
 from avex.linalg.hubs import is_long, line_lengths
 from avex.linalg.matrices import absolute_row_sums, is_complex, is_operator
@@ -38,6 +39,8 @@ _ALL_SEPARATORS = 20
 # stop short of where the factorizations tie, since the solves with wide bands are the slower ones.
 _CHOLESKY_WIDTH = 28
 _LU_WIDTH = 8
+# The same for Cholesky against our own compiled factors.
+_WIDTH_BESIDE_PANELS = 12
 # Band factors may take this many bytes, or this many times as many as the entries, which SuperLU would too.
 _BAND_BYTES = 4e8
 _BAND_FILL = 6
@@ -76,7 +79,10 @@ def dense_seconds(matrix: Matrix, cubes: float) -> float:
 def widest_band(matrix: Matrix, *, definite: bool) -> int:
     """The most diagonals on either side of the main one for which band factors of a sparse matrix pay."""
     size = matrix.shape[0]
-    fast = (_CHOLESKY_WIDTH if definite else _LU_WIDTH) * matrix.nnz
+    width = _CHOLESKY_WIDTH if definite else _LU_WIDTH
+    if definite and size >= compiled.MIN_SIZE and matrix.dtype == float and compiled.is_installed():
+        width = _WIDTH_BESIDE_PANELS
+    fast = width * matrix.nnz
     room = max(_BAND_BYTES / matrix.dtype.itemsize, _BAND_FILL * matrix.nnz) / (1 if definite else 3)
     return int(min(fast, room) / size)
 
@@ -85,6 +91,11 @@ def band_seconds(matrix: Matrix, width: int, *, definite: bool) -> float:
     """The time of a band factorization with `width` diagonals on either side."""
     flops = matrix.shape[0] * width**2 * (1 if definite else 2) * (4 if is_complex(matrix) else 1)
     return float(matrix.nnz / _BAND_ENTRIES + flops / _BAND_FLOPS)
+
+
+def panel_seconds(flops: float) -> float:
+    """The time of the factors in `ldl/`, whose analysis has counted the operations."""
+    return flops / _BAND_FLOPS
 
 
 def factor_seconds(matrix: Matrix) -> float:

@@ -11,13 +11,14 @@ from scipy.linalg import bandwidth, get_blas_funcs, get_lapack_funcs, ishermitia
 from scipy.sparse.csgraph import maximum_flow
 
 from avex.errors import SingularError
-from avex.linalg import cholmod, compiled, superlu
+from avex.linalg import cholesky, compiled, superlu
 from avex.linalg.backend import EPS, DistributedMatrix, Matrix, Sweep, Vector, space_of
 from avex.linalg.band_factor import SINGULAR, band_solver, has_sound_pivots
 from avex.linalg.clock import require_time
 from avex.linalg.cost import dense_seconds, factor_seconds
 from avex.linalg.hubs import find_hubs, pivot_scales, without_hubs
 from avex.linalg.matrices import adjoint, diagonal_matrix, for_any_field, plus_diagonal
+from avex.linalg.pivots import has_strong_diagonal, is_accurate
 from avex.linalg.superlu import with_int32_indices
 
 # Below this size, even a ruined ordering costs little.
@@ -32,12 +33,12 @@ def factor(
     *,
     hermitian: bool = False,
     many_solves: bool = False,
-    cholesky: cholmod.Reused | None = None,
+    reused: cholesky.Reused | None = None,
 ) -> Sweep:
     """Factor a stored or distributed matrix, which may be indefinite.
 
     `many_solves` says that hundreds of solves follow, which repays compiled triangular solves.
-    `cholesky` may hold the analysis of an earlier matrix, whose factors are then lost.
+    `reused` may hold the analysis of an earlier matrix, whose factors are then lost.
     """
     if isinstance(matrix, np.ndarray):
         hermitian = hermitian or (len(matrix) >= _CHOLESKY_FROM and _may_be_definite(matrix))
@@ -45,17 +46,16 @@ def factor(
     if isinstance(matrix, DistributedMatrix):
         require_time_to_factor(matrix)
         return matrix.factor()
-    solve = None if many_solves else band_solver(matrix)
+    reused = reused or cholesky.Reused()
+    solve = None if many_solves or reused.knows(matrix) else band_solver(matrix)
     if solve:
         return for_any_field(solve, matrix)
-    if cholmod.suits(matrix):
+    if cholesky.suits(matrix):
         require_time_to_factor(matrix)
-        cholesky = cholesky or cholmod.Reused()
-        factors = cholesky(matrix)
+        factors = reused(matrix)
         if factors:
-            if many_solves and compiled.pays_off(matrix):
-                return repeated_solver(factors.as_lu(), matrix, hermitian=True)
-            return for_any_field(factors.solve, matrix)
+            is_compiled = many_solves and compiled.pays_off(matrix)
+            return for_any_field(factors.repeated_solver() if is_compiled else factors.solve, matrix)
     if many_solves:
         return repeated_solver(sparse_lu(matrix), matrix, hermitian=hermitian)
     return for_any_field(sparse_lu(matrix).solve, matrix)
@@ -143,14 +143,6 @@ def _structural_rank(columns: Matrix) -> int:
     links = sp.csr_array((np.ones(len(ends), np.int32), ends, starts), shape=(sink + 1, sink + 1))
     links.sum_duplicates()
     return int(maximum_flow(with_int32_indices(links), source, sink).flow_value)
-
-
-def has_strong_diagonal(columns: Matrix) -> bool:
-    diagonal = np.abs(columns.diagonal())
-    if not diagonal.all():
-        return False
-    peaks = np.maximum.reduceat(np.abs(columns.data), columns.indptr[:-1])
-    return bool(np.all(diagonal >= 0.1 * peaks))
 
 
 def sparse_lu(matrix: Matrix) -> Any:
@@ -244,14 +236,6 @@ def _trial_factors(columns: Matrix) -> Any:
     except RuntimeError:
         return None
     return factors if is_accurate(factors.solve, columns) else None
-
-
-def is_accurate(solve: Sweep, matrix: Matrix) -> bool:
-    """Whether factors without row exchanges have kept their digits, as one random solve shows."""
-    probe = np.random.default_rng(0).uniform(-1, 1, matrix.shape[0]).astype(matrix.dtype)
-    x = solve(probe)
-    error = np.abs(matrix @ x - probe).max()
-    return bool(error <= 1e-11 * np.abs(matrix.data).max(initial=0.0) * np.abs(x).max() < np.inf)
 
 
 def factor_by_structure(matrix: Matrix) -> Sweep:

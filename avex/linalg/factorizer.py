@@ -14,13 +14,15 @@ from scipy.sparse.csgraph import connected_components
 
 from avex._caching import cached_property
 from avex.errors import SingularError, is_installed
-from avex.linalg import cholmod
+from avex.linalg import cholesky, cholmod, compiled
 from avex.linalg.backend import EPS, Matrix, Sweep, Vector
 from avex.linalg.band_factor import band_solver
 from avex.linalg.cost import may_fill_up
 from avex.linalg.dense_tail import elimination_rounds, factor_in_rounds
-from avex.linalg.factor import diagonal_pivots, factor, is_accurate, require_time_to_factor
+from avex.linalg.factor import diagonal_pivots, factor, require_time_to_factor
+from avex.linalg.ldl.factors import Analysis
 from avex.linalg.matrices import plus_diagonal, principal_block
+from avex.linalg.pivots import is_accurate
 
 # SuperLU exchanges rows only where a pivot has all but vanished.
 _LEAST_PIVOT = 1e-20
@@ -31,13 +33,13 @@ class Factorizer:
 
     def __init__(self, matrix: Matrix) -> None:
         self._matrix = matrix
-        self._cholesky = cholmod.Reused()
+        self._reused = cholesky.Reused()
 
     def exact(self, shift: Any, free: Vector | None = None) -> Sweep:
         """The solve with `matrix + diag(shift)`, or with its block for the indices `free`."""
         if free is not None:
             return factor(plus_diagonal(principal_block(self._matrix, free), shift))
-        return factor(plus_diagonal(self._matrix, shift), cholesky=self._cholesky)
+        return factor(plus_diagonal(self._matrix, shift), reused=self._reused)
 
     @cached_property
     def has_multipliers(self) -> bool:
@@ -80,13 +82,13 @@ class Factorizer:
         solve = band_solver(matrix)
         if solve:
             return solve
-        pattern = None if cholmod.suits(matrix) else self._pattern
-        if isinstance(pattern, (_QDLDL, _DenseTail)):
+        pattern = None if cholmod.takes(matrix.shape[0]) and cholesky.suits(matrix) else self._pattern
+        if isinstance(pattern, (_Symmetric, _DenseTail)):
             with suppress(RuntimeError):  # A pivot was zero.
                 solve = pattern.factor(matrix[pattern.rows, pattern.columns], np.zeros(matrix.shape[0]))
                 if is_accurate(solve, matrix):
                     return solve
-        return factor(matrix, cholesky=self._cholesky)
+        return factor(matrix, reused=self._reused)
 
     @cached_property
     def _pattern(self) -> "_Pattern":
@@ -94,8 +96,11 @@ class Factorizer:
         rounds = elimination_rounds(self._matrix) if may_fill_up(self._matrix) else None
         if rounds is not None:
             return _DenseTail(self._matrix, rounds)
-        signs = _symmetrizing_signs(self._matrix) if is_installed("qdldl") else None
-        return _SuperLU(self._matrix) if signs is None else _QDLDL(self._matrix, signs)
+        is_compiled = compiled.pays_off(self._matrix)
+        signs = _symmetrizing_signs(self._matrix) if is_compiled or is_installed("qdldl") else None
+        if signs is None:
+            return _SuperLU(self._matrix)
+        return (_Panels if is_compiled else _QDLDL)(self._matrix, signs)
 
 
 class _Pattern:
@@ -117,49 +122,53 @@ class _Pattern:
         raise NotImplementedError
 
 
-class _QDLDL(_Pattern):
+class _Symmetric(_Pattern):
     """The upper triangle, once the `signs` of the rows have made the matrix symmetric."""
 
     def __init__(self, matrix: Matrix, signs: Vector) -> None:
         super().__init__(matrix, upper=True)
         self.values *= signs[self.rows]
         self._signs = signs
-        self._solver = None
-        self._last: int | None = None  # The variable that is eliminated last.
-        self._last_inverse = 0.0
 
     def factor(self, values: Vector, shift: Vector) -> Sweep:
+        values[self._diagonal] += self._signs * shift
+        solve = self._factor_symmetric(values)
+        if solve is None:
+            raise RuntimeError("a pivot is zero")
+        return lambda vector: solve(self._signs * vector)
+
+    def _factor_symmetric(self, values: Vector) -> Sweep | None:
+        raise NotImplementedError
+
+
+class _Panels(_Symmetric):
+    @cached_property
+    def _analysis(self) -> Analysis:
+        return Analysis(self._stored)
+
+    def _factor_symmetric(self, values: Vector) -> Sweep | None:
+        factors = self._analysis.factor(values)
+        return factors.solve if factors else None
+
+
+class _QDLDL(_Symmetric):
+    """It spares a small problem the wait for Numba."""
+
+    _solver: Any = None
+
+    def _factor_symmetric(self, values: Vector) -> Sweep | None:
         import qdldl
 
-        values[self._diagonal] += self._signs * shift
         self._stored.data = values
-        solver: Any = self._solver
-        if solver is None:
-            solver = self._solver = qdldl.Solver(self._stored, upper=True)
+        if self._solver is None:
+            self._solver = qdldl.Solver(self._stored, upper=True)
         else:
-            solver.update(self._stored, upper=True)
-            self._check_update(solver)
-        return lambda vector: solver.solve(self._signs * vector)
-
-    def _check_update(self, solver: Any) -> None:
-        """Unlike the first factorization, an update stops silently at a pivot of zero.
-
-        Reading the pivots costs half as much as the update. But one solve gives the inverse of the last
-        pivot, which changes only if the update has got that far.
-        """
-        if self._last is not None:
-            unit = np.zeros(len(self._signs))
-            unit[self._last] = 1.0
-            before = self._last_inverse
-            self._last_inverse = solver.solve(unit)[self._last]
-            if abs(self._last_inverse - before) > 0:
-                return
-        _, pivots, order = solver.factors()
-        if not pivots.all():
-            self._last = None
-            raise RuntimeError("a pivot is zero")
-        self._last = order[-1]
-        self._last_inverse = 1 / pivots[-1]
+            self._solver.update(self._stored, upper=True)
+            # Unlike the first factorization, an update stops silently at a pivot of zero.
+            if not self._solver.factors()[1].all():
+                return None
+        solve: Sweep = self._solver.solve
+        return solve
 
 
 class _SuperLU(_Pattern):

@@ -10,6 +10,7 @@ from avex.linalg.backend import Matrix, Sweep, Vector
 from avex.linalg.band_factor import Band, narrow_band
 from avex.linalg.cost import widest_band
 from avex.linalg.factor import diagonal_pivots, require_time_to_factor
+from avex.linalg.ldl.factors import Analysis
 
 
 def keys_of(matrix: Matrix) -> Vector:
@@ -77,6 +78,11 @@ class PatternLayout:
         if definite not in self._bands:
             self._bands[definite] = narrow_band(self.pattern, widest_band(self.pattern, definite=definite))
         return self._bands[definite]
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        """For symmetric values."""
+        return Analysis(self.pattern)
 
     def lu(self, values: Vector, threshold: float) -> Sweep:
         """SuperLU, with pivots from the diagonal. The first call finds the ordering for all later ones.

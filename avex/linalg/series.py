@@ -5,9 +5,11 @@ from contextlib import suppress
 import numpy as np
 import scipy.sparse as sp
 
-from avex.linalg import cholmod
+from avex.linalg import cholmod, compiled
 from avex.linalg.backend import EPS, Matrix, Sweep, Vector
 from avex.linalg.band_factor import solver_on_band
+from avex.linalg.cholesky import sound_factors
+from avex.linalg.factor import require_time_to_factor
 from avex.linalg.layout import PatternLayout, keys_of
 from avex.linalg.static_pivots import solver_without_exchanges
 
@@ -78,8 +80,13 @@ def _by_layout(matrix: Matrix, layout: PatternLayout, values: Vector) -> Sweep |
     )
     band = layout.band(definite)
     solve = band and solver_on_band(band._replace(values=values), layout.pattern, definite)
-    if solve or not diagonal.all() or (definite and cholmod.suits(matrix)):
+    if solve or not diagonal.all() or (definite and cholmod.takes(layout.size)):
         return solve or None
+    if definite and compiled.pays_off(matrix):
+        require_time_to_factor(matrix)
+        factors = sound_factors(layout.analysis, matrix, values)
+        if factors:
+            return factors.solve
     if (2.001 * np.abs(diagonal) >= np.bincount(layout.columns, moduli)).all():
         with suppress(RuntimeError):
             return layout.lu(values, 0.01)

@@ -20,13 +20,13 @@ def probe() -> None:
 
 @jit
 def pack(
-    starts: Vector, indices: Vector, values: Vector, divisors: Vector, weights: Vector, negligible: float
+    starts: Vector, indices: Vector, values: Vector, divisors: Vector, pivots: Vector, negligible: float
 ) -> tuple[Vector, Vector, Vector]:
     """Lay out a compressed triangle in blocks of four, without its diagonal and its negligible entries.
 
-    Padding points at a spare slot behind the vector.
+    Padding points at a spare slot behind the vector. The `pivots` are moduli.
     """
-    size = len(weights)
+    size = len(pivots)
     blocks = np.zeros(size + 1, np.uint32)
     kept_indices = np.full(len(values) + 4 * size, size, np.uint32)
     kept_values = np.zeros(len(kept_indices), values.dtype)
@@ -34,7 +34,8 @@ def pack(
         end = 4 * np.int64(blocks[i])
         for k in range(starts[i], starts[i + 1]):
             value = values[k] / divisors[i]
-            if indices[k] != i and abs(value) * weights[i] > negligible * weights[indices[k]]:
+            least = min(pivots[i], pivots[indices[k]])  # A penalty must not make its links look small.
+            if indices[k] != i and abs(value) * pivots[i] > negligible * least:
                 kept_indices[end] = indices[k]
                 kept_values[end] = value
                 end += 1

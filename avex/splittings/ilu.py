@@ -14,9 +14,10 @@ from avex.linalg import superlu
 from avex.linalg.backend import Matrix, Sweep
 from avex.linalg.clock import require_time
 from avex.linalg.cost import incomplete_factor_seconds
-from avex.linalg.factor import HubFactors, factorable_columns, has_strong_diagonal, superlu_failure
+from avex.linalg.factor import HubFactors, factorable_columns, superlu_failure
 from avex.linalg.hubs import find_hubs, without_hubs
 from avex.linalg.matrices import require_stored
+from avex.linalg.pivots import has_strong_diagonal
 
 
 @attrs.frozen

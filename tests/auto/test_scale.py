@@ -26,7 +26,9 @@ def no_large_factors(monkeypatch):
         return splu(matrix, *arguments, **options)
 
     monkeypatch.setattr(superlu, "splu", small_only)
-    monkeypatch.setattr(factor, "band_solver", lambda _: None)  # So that every factorization is seen.
+    # So that every factorization is seen.
+    monkeypatch.setattr(factor, "band_solver", lambda _: None)
+    monkeypatch.setattr(factor.cholesky, "suits", lambda _: False)
 
 
 def test_the_cost_of_factors_is_foreseen_whatever_the_numbering():

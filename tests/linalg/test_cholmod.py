@@ -8,13 +8,13 @@ import pytest
 import scipy.sparse as sp
 from helpers import run_python
 
-from avex.linalg import cholmod
+from avex.linalg import cholesky, compiled
 
 pytest.importorskip("sksparse.cholmod")
 
 CUBE = """
 import numpy as np, scipy.sparse as sp
-from avex.linalg import cholmod
+from avex.linalg import cholesky
 T = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(20, 20))
 A = sp.csr_array(sp.kronsum(sp.kronsum(T, T), T))
 """
@@ -27,15 +27,14 @@ def test_a_large_penalty_is_factored_without_a_warning(columns):
     b = np.random.default_rng(0).normal(size=(2500, *columns))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        factors = cholmod.Reused()(matrix)
+        factors = cholesky.Reused()(matrix)
         assert np.abs(matrix @ factors.solve(b) - b).max() <= 1e-12
-    lu = factors.as_lu()
-    product = sp.csr_array(lu.L @ lu.U)[lu.perm_r][:, lu.perm_c]
-    assert np.abs(product @ factors.solve(b) - b).max() <= 1e-12
+    if not columns and compiled.kernels():
+        assert np.abs(matrix @ factors.repeated_solver()(b) - b).max() <= 1e-12
 
 
 def test_an_indefinite_matrix_prints_nothing():
-    script = "assert cholmod.Reused()(sp.csr_array(A - 1.3 * sp.eye_array(8000))) is None"
+    script = "assert cholesky.Reused()(sp.csr_array(A - 1.3 * sp.eye_array(8000))) is None"
     done = run_python("-c", CUBE + script)
     assert (done.stdout, done.stderr) == ("", "")
 
@@ -47,7 +46,7 @@ def test_a_forked_child_can_factor_after_its_parent(monkeypatch):
     script = """
 import multiprocessing
 def work():
-    return cholmod.Reused()(A) is not None
+    return cholesky.Reused()(A) is not None
 assert work()
 with multiprocessing.get_context("fork").Pool(1) as pool:
     assert pool.apply_async(work).get(60)"""

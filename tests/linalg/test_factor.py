@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from avex.errors import SingularError
-from avex.linalg import cholmod, cost, factorizer
+from avex.linalg import cholesky, cost, factorizer
 from avex.linalg.band_factor import band_solver
 from avex.linalg.factor import _structural_rank, factor
 
@@ -139,12 +139,12 @@ for k in range(3, 25):
 @pytest.mark.parametrize("many_solves", [False, True])
 def test_cholmod_takes_definite_matrices_and_leaves_the_rest(many_solves, monkeypatch):
     pytest.importorskip("sksparse.cholmod")
-    A, reused = sp.csr_array(sp.kronsum(grid(17), grid(4))), cholmod.Reused()
+    A, reused = sp.csr_array(sp.kronsum(grid(17), grid(4))), cholesky.Reused()
     monkeypatch.setattr("avex.linalg.factor.band_solver", lambda _: None)
     for shift, is_definite in ((1.0, True), (-2.0, False), (0.5, True)):
         matrix = sp.csr_array(A + shift * sp.eye_array(A.shape[0]))
-        assert cholmod.suits(matrix) and (reused(matrix) is not None) == is_definite
-        x = factor(matrix, hermitian=True, many_solves=many_solves, cholesky=reused)(b := np.ones(A.shape[0]))
+        assert cholesky.suits(matrix) and (reused(matrix) is not None) == is_definite
+        x = factor(matrix, hermitian=True, many_solves=many_solves, reused=reused)(b := np.ones(A.shape[0]))
         assert np.abs(matrix @ x - b).max() <= 1e-9
 
 

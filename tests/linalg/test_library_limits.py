@@ -77,9 +77,10 @@ def test_factors_are_freed_by_the_thread_that_made_them(monkeypatch):
         assert freed_in == [worker, worker]
 
 
-def test_a_zero_pivot_in_a_later_factorization_is_noticed():
-    pytest.importorskip("qdldl")
-    pattern = factorizer._QDLDL(sp.csr_array(np.ones((2, 2))), np.ones(2))
+@pytest.mark.parametrize("package, kind", [("qdldl", factorizer._QDLDL), ("numba", factorizer._Panels)])
+def test_a_zero_pivot_in_a_later_factorization_is_noticed(package, kind):
+    pytest.importorskip(package)
+    pattern = kind(sp.csr_array(np.ones((2, 2))), np.ones(2))
     for shift in (1, 0, 1, 2, 2, 0, 0, 3, 4, -1, 1):  # With 0 the last pivot is zero, and with -1 the first.
         if shift > 0:
             solve = pattern.factor(pattern.values.copy(), np.full(2, shift))

@@ -1,0 +1,66 @@
+"""Factors of a large sparse matrix that looks definite: CHOLMOD's if it is installed, or else our own."""
+
+from typing import Protocol
+
+import numpy as np
+
+from avex.linalg import cholmod, compiled
+from avex.linalg.backend import Matrix, Sweep, Vector
+from avex.linalg.band_factor import may_be_definite
+from avex.linalg.ldl.factors import Analysis
+from avex.linalg.pivots import has_strong_diagonal, is_accurate
+
+
+class Factors(Protocol):
+    def solve(self, vector: Vector) -> Vector: ...
+
+    def repeated_solver(self) -> Sweep:
+        """A compiled solve, for hundreds of calls."""
+
+
+def suits(matrix: Matrix) -> bool:
+    """For a sparse matrix that is not yet known to be definite."""
+    size = matrix.shape[0]
+    if not (cholmod.takes(size) or size >= compiled.MIN_SIZE):
+        return False
+    if not (matrix.dtype == float and matrix.format == "csr" and matrix.has_canonical_format):
+        return False
+    return may_be_definite(matrix) and (cholmod.takes(size) or compiled.pays_off(matrix))
+
+
+def sound_factors(analysis: Analysis, matrix: Matrix, entries: Vector) -> Factors | None:
+    """None if the matrix is singular, or so indefinite that it needs row exchanges.
+
+    `entries` are those of the matrix, in the pattern that was analysed.
+    """
+    factors = analysis.factor(entries)
+    if factors is None:
+        return None
+    with np.errstate(all="ignore"):
+        shares = factors.shares_of(matrix.diagonal())
+        if shares.min() > 0:
+            return factors
+        is_sound = shares.all() and has_strong_diagonal(matrix) and is_accurate(factors.solve, matrix)
+    return factors if is_sound else None
+
+
+class Reused:
+    """Keeps the analysis for as long as the pattern stays the same. New factors may replace the last."""
+
+    _last: tuple[Vector, Vector, Analysis | cholmod.Cholesky] | None = None
+
+    def knows(self, matrix: Matrix) -> bool:
+        if self._last is None or matrix.format != "csr":
+            return False
+        starts, indices, _ = self._last
+        return np.array_equal(starts, matrix.indptr) and np.array_equal(indices, matrix.indices)
+
+    def __call__(self, matrix: Matrix) -> Factors | None:
+        """The factors of a matrix that `suits`, unless it needs row exchanges."""
+        if self._last is None or not self.knows(matrix):
+            analyse = cholmod.Cholesky if cholmod.takes(matrix.shape[0]) else Analysis
+            self._last = matrix.indptr, matrix.indices, analyse(matrix)
+        analysis = self._last[2]
+        if isinstance(analysis, Analysis):
+            return sound_factors(analysis, matrix, matrix.data)
+        return analysis if analysis.factor(matrix) else None

@@ -1,0 +1,140 @@
+"""One analysis of a symmetric pattern, and the factors of each matrix that has it.
+
+SuperLU makes no use of symmetry, and QDLDL none of dense blocks. CHOLMOD does both, but is under the GPL.
+No rows are exchanged, so the matrix should be definite or quasi-definite.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from avex.linalg import compiled
+from avex.linalg.backend import EPS, Matrix, Sweep, Vector
+from avex.linalg.blas_threads import one_blas_thread
+from avex.linalg.clock import require_time
+from avex.linalg.cost import panel_seconds
+from avex.linalg.hubs import find_hubs
+
+# A wider panel gives BLAS larger products, but leaves more of the work to our own loops.
+_WIDEST = 48
+
+
+class Analysis:
+    """For a canonical CSR or CSC array, of which only one triangle is read: the lower or the upper.
+
+    It needs Numba. Nothing changes it, so threads may share it.
+
+    Attributes:
+        places: The column of the factors for each variable.
+        layout: `firsts`, `row_starts`, `rows` and `value_starts`, which `panels.py` explains.
+    """
+
+    def __init__(self, matrix: Matrix) -> None:
+        size = matrix.shape[0]
+        lines = np.arange(size, dtype=np.uint32).repeat(np.diff(matrix.indptr))
+        (entries,) = (matrix.indices <= lines).nonzero()
+        rows = lines.take(entries)
+        columns = matrix.indices.take(entries).astype(np.uint32)
+        self.places, blocks = _ordering(rows, columns, size, find_hubs(matrix))
+        is_first = np.empty(size, bool)
+        is_first[self.places] = (self.places - blocks) % _WIDEST == 0
+        self._owners = np.cumsum(is_first, dtype=np.uint32) - np.uint32(1)
+        rows = self.places.take(rows)
+        columns = self.places.take(columns)
+        lower = sp.csr_array((entries, (np.maximum(rows, columns), np.minimum(rows, columns))), matrix.shape)
+        self._entries = lower.data
+        self._lay_out(lower, np.append(np.flatnonzero(is_first), size))
+
+    def _lay_out(self, lower: Matrix, firsts: Vector) -> None:
+        from avex.linalg.ldl.panels import find_rows
+
+        count = len(firsts) - 1
+        parents = np.full(count, count, np.uint32)
+        entry_rows = np.empty(lower.nnz, np.int64)
+        graph = self._owners, lower.indptr.astype(np.int64), lower.indices.astype(np.uint32), parents
+        heights = np.zeros(count, np.int64)
+        find_rows(*graph, np.full(count, -1), heights, np.empty(0, np.uint32), entry_rows)
+        widths = np.diff(firsts)
+        row_starts = np.append(0, np.cumsum(heights))
+        value_starts = np.append(0, np.cumsum(heights * widths))
+        rows = np.empty(row_starts[-1], np.uint32)
+        find_rows(*graph, np.full(count, -1), row_starts[:-1].copy(), rows, entry_rows)
+        self.layout = firsts, row_starts, rows, value_starts
+        panels = self._owners.take(lower.indices)
+        origins = value_starts[:-1] - row_starts[:-1] * widths - firsts[:-1]
+        self._targets = origins.take(panels) + entry_rows * widths.take(panels) + lower.indices
+        self._tallest = int(heights.max())
+        self._flops = float((widths * np.square(heights, dtype=float)).sum())
+
+    def factor(self, entries: Vector) -> "Factors | None":
+        """`entries` take the place of the array's `data`. None if a pivot is zero."""
+        from avex.linalg.ldl.panels import factor_panels
+
+        require_time("a factorization", lambda: panel_seconds(self._flops))
+        size = len(self.places)
+        firsts, _, _, value_starts = self.layout
+        count = len(firsts) - 1
+        values = np.zeros(value_starts[-1])
+        values[self._targets] = entries.take(self._entries)
+        pivots = np.empty(size)
+        offsets = np.empty(size, np.int64)
+        next_rows = np.empty(count, np.int64)
+        lists = np.full((2, count), count, np.uint32)
+        products = np.empty((2, _WIDEST * self._tallest))
+        with one_blas_thread():
+            arrays = self._owners, values, pivots, offsets, next_rows, *lists, *products
+            is_complete = factor_panels(*self.layout, *arrays)
+        return Factors(self, values, pivots) if is_complete else None
+
+
+class Factors:
+    """Threads may share them."""
+
+    def __init__(self, analysis: Analysis, values: Vector, pivots: Vector) -> None:
+        from avex.linalg.ldl.panels import solve_panels
+
+        self._layout = analysis.layout
+        self._places = analysis.places
+        self._values = values
+        self._pivots = pivots
+        self._kernel = solve_panels
+
+    def shares_of(self, diagonal: Vector) -> Vector:
+        """Each variable's pivot over its entry on the `diagonal`; zero where that is only rounding error."""
+        shares = self._pivots.take(self._places) / diagonal
+        return np.where(np.abs(shares) > 4 * EPS, shares, 0.0)
+
+    def solve(self, vector: Vector) -> Vector:
+        if vector.ndim > 1:
+            return np.stack([self.solve(column) for column in vector.T], axis=1)
+        size = len(self._places)
+        if len(vector) != size:
+            raise ValueError(f"a right side must have {size} entries, not {len(vector)}")
+        x = np.array(vector, float)
+        self._kernel(*self._layout, self._places, self._values, self._pivots, np.empty(size), x)
+        return x
+
+    def repeated_solver(self) -> Sweep:
+        """A faster solve, which repays its set-up within some fifty calls."""
+        from avex.linalg.ldl.panels import list_columns
+
+        starts = np.zeros(len(self._places) + 1, np.int64)
+        rows = np.empty(len(self._values), np.uint32)
+        values = np.empty(len(self._values))
+        list_columns(*self._layout, self._values, starts, rows, values)
+        return compiled.symmetric_solver((starts, rows, values), self._pivots, self._places)
+
+
+def _ordering(rows: Vector, columns: Vector, size: int, hubs: Vector | None) -> tuple[Vector, Vector]:
+    """That of `minimum_degree`, with the hubs as one last block."""
+    from avex.linalg.ldl.ordering import minimum_degree
+
+    is_link = rows != columns
+    if hubs is None:
+        return minimum_degree(size, rows[is_link], columns[is_link])
+    is_link &= ~(hubs[rows] | hubs[columns])
+    numbers = np.cumsum(~hubs, dtype=np.uint32) - np.uint32(1)
+    rest = size - int(hubs.sum())
+    places, blocks = np.full((2, size), rest, np.uint32)
+    places[~hubs], blocks[~hubs] = minimum_degree(rest, numbers[rows[is_link]], numbers[columns[is_link]])
+    places[hubs] = np.arange(rest, size)
+    return places, blocks
