@@ -391,6 +391,114 @@ def _lemke(even: Vector, work: Vector, marks: Vector, table: Vector, path: int) 
     return pivots
 
 
+@helper
+def _solve_lcp(
+    M: Vector,
+    q: Vector,
+    start: Vector,
+    rtol: float,
+    atol: float,
+    row_share: float,
+    z: Vector,
+    w: Vector,
+    log: Vector,
+    work: Vector,
+    marks: Vector,
+    even: Vector,
+    table: Vector,
+) -> None:
+    """Active sets and Lemke's method, by turns. The bounds are in `work`, and `start` may be empty."""
+    n = len(q)
+    gain = math.sqrt(rtol)
+    log[STEPS] = -1
+    is_sound = _find_units(M, work)
+    is_loaded = atol > 0
+    lemke_first = 0
+    for i in range(n):
+        low = work[LOWER, i]
+        high = work[UPPER, i]
+        is_sound &= low <= high and low < math.inf and high > -math.inf
+        if len(start):
+            is_sound &= abs(start[i]) < math.inf
+        is_loaded |= q[i] != 0
+        z[i] = min(max(0.0, low), high)
+        if not M[i, i] > 0:  # Then M is not definite, and active sets seldom settle.
+            lemke_first = 1
+    step = -1
+    sweeps = 0
+    symmetric = False
+    unit = reference = 0.0
+    # A warm start may pass although its load has changed, so it takes a whole run of pivots.
+    is_settled = len(start) == 0
+    # Step -1 is at the origin, and step 0 at the start.
+    while is_sound:
+        plain, worst, rows_hold, is_rounding = _measure(M, q, z, w, work, marks, row_share * rtol, gain)
+        if step < 0:
+            for i in range(n):
+                reference += q[i] * q[i] if is_loaded else w[i] * w[i]
+            reference = math.sqrt(reference)
+            unit = reference if is_loaded and reference else 1.0
+            if not reference < math.inf or (worst > 0 and reference < FAINT):
+                break
+            step = 0
+            if len(start):
+                for i in range(n):
+                    z[i] = min(max(start[i], work[LOWER, i]), work[UPPER, i])
+                continue
+        log[HISTORY + min(step, 1)] = log[RESIDUAL] = plain / unit
+        if worst <= atol or (worst <= rtol * reference and rows_hold and (is_settled or is_rounding)):
+            log[STEPS] = min(step, 1)
+            log[SWEEPS] = sweeps
+            log[ROUTE] = PIVOTING
+            break
+        if step == _MOST_TURNS or not worst < math.inf:
+            break
+        if step == 0:
+            symmetric = _scale(M, q, work, even)
+        if (step + lemke_first) & 1:
+            sweeps += _lemke(even, work, marks, table, step >> 1)
+            is_settled = True
+        else:
+            solves, is_finished = _active_set(even, work, marks, table, symmetric)
+            sweeps += solves
+            is_settled |= is_finished
+        step += 1
+        noise = _noise(work)
+        for i in range(n):
+            y = work[Y, i]
+            low = work[LOWER, i]
+            high = work[UPPER, i]
+            inside = min(max(y * work[INVERSE, i], low), high)
+            z[i] = low if y <= work[LOW, i] + noise else high if y >= work[HIGH, i] - noise else inside
+
+
+@helper
+def _room(n: int) -> tuple[Vector, Vector, Vector, Vector]:
+    """The last four arguments of `_solve_lcp`."""
+    marks = np.empty((PLACE + 1, 2 * n + 1), np.int64)
+    return np.empty((CEILING + 1, n)), marks, np.empty((n, n)), np.empty((n + 1, n + 1))
+
+
+@partial(Kernel, signature="r2 r1 r1 w1", seconds_to_compile=3.0)
+def solve_one_lcp(M: Vector, q: Vector, settings: Vector, answer: Vector) -> bool:
+    """Whether it is solved. Numba takes longer over an argument than over a pivot, so they are packed.
+
+    `settings` holds rtol, atol, the row share, the lower bounds, the upper, and perhaps a start.
+    `answer` gets z, w and the log.
+    """
+    n = len(q)
+    work, marks, even, table = _room(n)
+    for i in range(n):
+        work[LOWER, i] = settings[3 + i]
+        work[UPPER, i] = settings[3 + n + i]
+    start = settings[3 + 2 * n :]
+    z = answer[:n]
+    w = answer[n : 2 * n]
+    log = answer[2 * n :]
+    _solve_lcp(M, q, start, settings[0], settings[1], settings[2], z, w, log, work, marks, even, table)
+    return bool(log[STEPS] >= 0)
+
+
 @partial(Kernel, signature="r3 r2 r2 r2 r2 f f f w2 w2 w2 i i", seconds_to_compile=3.0)
 def solve_lcps(
     matrices: Vector,
@@ -407,81 +515,16 @@ def solve_lcps(
     first: int,
     last: int,
 ) -> None:
-    """Active sets and Lemke's method, by turns. An axis of length 1 serves all; `starts` may be empty."""
+    """An axis of length 1 serves all members, and `starts` may be empty."""
     n = loads.shape[1]
-    work = np.empty((CEILING + 1, n))
-    marks = np.empty((PLACE + 1, 2 * n + 1), np.int64)
-    even = np.empty((n, n))
-    table = np.empty((n + 1, n + 1))
-    gain = math.sqrt(rtol)
+    work, marks, even, table = _room(n)
     for k in range(first, last):
-        M = matrices[min(k, len(matrices) - 1)]
-        q = loads[k]
-        z = zs[k]
-        w = ws[k]
-        log[k, STEPS] = -1
-        is_sound = _find_units(M, work)
-        is_loaded = atol > 0
-        lemke_first = 0
         for i in range(n):
-            work[LOWER, i] = low = lower[min(k, len(lower) - 1), min(i, lower.shape[1] - 1)]
-            work[UPPER, i] = high = upper[min(k, len(upper) - 1), min(i, upper.shape[1] - 1)]
-            is_sound &= low <= high and low < math.inf and high > -math.inf
-            if len(starts):
-                is_sound &= abs(starts[min(k, len(starts) - 1), i]) < math.inf
-            is_loaded |= q[i] != 0
-            z[i] = min(max(0.0, low), high)
-            if not M[i, i] > 0:  # Then M is not definite, and active sets seldom settle.
-                lemke_first = 1
-        if not is_sound:
-            continue
-        step = -1
-        sweeps = 0
-        symmetric = False
-        unit = reference = 0.0
-        # A warm start may pass although its load has changed, so it takes a whole run of pivots.
-        is_settled = len(starts) == 0
-        # Step -1 is at the origin, and step 0 at the start.
-        while True:
-            plain, worst, rows_hold, is_rounding = _measure(M, q, z, w, work, marks, row_share * rtol, gain)
-            if step < 0:
-                for i in range(n):
-                    reference += q[i] * q[i] if is_loaded else w[i] * w[i]
-                reference = math.sqrt(reference)
-                unit = reference if is_loaded and reference else 1.0
-                if not reference < math.inf or (worst > 0 and reference < FAINT):
-                    break
-                step = 0
-                if len(starts):
-                    for i in range(n):
-                        start = starts[min(k, len(starts) - 1), i]
-                        z[i] = min(max(start, work[LOWER, i]), work[UPPER, i])
-                    continue
-            log[k, HISTORY + min(step, 1)] = log[k, RESIDUAL] = plain / unit
-            if worst <= atol or (worst <= rtol * reference and rows_hold and (is_settled or is_rounding)):
-                log[k, STEPS] = min(step, 1)
-                log[k, SWEEPS] = sweeps
-                log[k, ROUTE] = PIVOTING
-                break
-            if step == _MOST_TURNS or not worst < math.inf:
-                break
-            if step == 0:
-                symmetric = _scale(M, q, work, even)
-            if (step + lemke_first) & 1:
-                sweeps += _lemke(even, work, marks, table, step >> 1)
-                is_settled = True
-            else:
-                solves, is_finished = _active_set(even, work, marks, table, symmetric)
-                sweeps += solves
-                is_settled |= is_finished
-            step += 1
-            noise = _noise(work)
-            for i in range(n):
-                y = work[Y, i]
-                low = work[LOWER, i]
-                high = work[UPPER, i]
-                inside = min(max(y * work[INVERSE, i], low), high)
-                z[i] = low if y <= work[LOW, i] + noise else high if y >= work[HIGH, i] - noise else inside
+            work[LOWER, i] = lower[min(k, len(lower) - 1), min(i, lower.shape[1] - 1)]
+            work[UPPER, i] = upper[min(k, len(upper) - 1), min(i, upper.shape[1] - 1)]
+        M = matrices[min(k, len(matrices) - 1)]
+        start = starts[min(k, len(starts) - 1)] if len(starts) else loads[k, :0]
+        _solve_lcp(M, loads[k], start, rtol, atol, row_share, zs[k], ws[k], log[k], work, marks, even, table)
 
 
 @partial(Kernel, signature="r3 r3 r2 r2 f f f w2 w2 i i", seconds_to_compile=1.5)

@@ -13,7 +13,7 @@ from avex.core.rules import DEFAULT_RTOL
 from avex.core.splitting import InnerSplitting
 from avex.linalg.matrices import own_copy
 from avex.solving.prepared_lcp import PreparedLCP
-from avex.solving.small import as_small, solve_small
+from avex.solving.small import small_settings, solve_small
 from avex.solving.solver import Solver, solver_for
 
 
@@ -54,8 +54,8 @@ def solve_lcp(
     """
     is_default = method is None and splitting is None and omega is None and sweeps is None
     is_unwatched = maxiter is None and time_limit is None and callback is None
-    small = as_small(M, lower, upper, rtol, atol) if is_default and is_unwatched else None
-    result = solve_small(small, q, z0) if small else None
+    settings = small_settings(M, lower, upper, rtol, atol) if is_default and is_unwatched else None
+    result = None if settings is None else solve_small(M, q, z0, settings)
     if result is not None:
         return result
     started = perf_counter()

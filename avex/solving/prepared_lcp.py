@@ -8,9 +8,10 @@ from avex.core.driver import Callback
 from avex.core.inputs import check_agreement
 from avex.core.result import LCPResult
 from avex.core.rules import plain_tolerances
+from avex.linalg.backend import Vector
 from avex.solving.inverse import KeptInverse
 from avex.solving.prepared import Prepared
-from avex.solving.small import Small, as_small, solve_small
+from avex.solving.small import small_settings, solve_small
 from avex.solving.solver import Solver
 
 
@@ -26,13 +27,13 @@ class PreparedLCP(Prepared):
         super().__init__(solver.method, solver.stop, problem, eager=repeated)
         is_plain = repeated and self._is_default and problem._plain_shape and not any(problem.remainders)
         self._tolerances = plain_tolerances(solver.stop) if is_plain else None
-        self._small = self._as_small(problem.lower, problem.upper)
+        self._settings = self._small_settings(problem.lower, problem.upper)
         self._inverse = None
         if self._tolerances and KeptInverse.suits(problem):
             self._inverse = KeptInverse(problem, float(self._tolerances[0]))
 
-    def _as_small(self, lower: Any, upper: Any) -> Small | None:
-        return self._tolerances and as_small(self._problem.linear_part, lower, upper, *self._tolerances)
+    def _small_settings(self, lower: Any, upper: Any) -> Vector | None:
+        return self._tolerances and small_settings(self._problem.linear_part, lower, upper, *self._tolerances)
 
     def solve(
         self,
@@ -48,17 +49,17 @@ class PreparedLCP(Prepared):
         `lower` and `upper` replace the prepared bounds for this call; write an infinity for no bound.
         """
         problem: Any = self._problem
-        small = self._small
+        settings = self._settings
         is_moved = lower is not None or upper is not None
         if self._inverse and not is_moved and callback is None:
             result = self._inverse.solve(q, z0)
             if result is not None:
                 return result
-        if small and is_moved:
-            small = self._as_small(
+        if settings is not None and is_moved:
+            settings = self._small_settings(
                 problem.lower if lower is None else lower, problem.upper if upper is None else upper
             )
-        result = solve_small(small, q, z0) if small and callback is None else None
+        result = None if settings is None or callback is not None else solve_small(problem.M, q, z0, settings)
         if result is not None:
             return result
         started = perf_counter()

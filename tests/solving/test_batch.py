@@ -18,17 +18,16 @@ from avex.core.judge import Judge
 from avex.linalg import small_kernels
 from avex.linalg.units import weights_of
 from avex.solving.batch import solve as batch_module
-from avex.solving.small import as_small, solve_small
+from avex.solving.small import small_settings, solve_small
 
 INF = np.inf
+KERNELS = small_kernels.solve_one_lcp, small_kernels.solve_lcps, small_kernels.solve_equations
 
 
 @pytest.fixture(scope="module")
 def compiled():
     pytest.importorskip("numba")
-    assert all(
-        kernel.load_if_it_repays(1e9) for kernel in (small_kernels.solve_lcps, small_kernels.solve_equations)
-    )
+    assert all(kernel.load_if_it_repays(1e9) for kernel in KERNELS)
 
 
 @pytest.fixture
@@ -102,7 +101,7 @@ def test_what_the_kernel_passes_the_ordinary_judge_passes(compiled, seed, size, 
         d = 10 ** rng.uniform(-decades, decades, size)
         M, q = rng.integers(-2, 4, (size, size)) * d * d[:, None], rng.integers(-3, 3, size) * d
         lower, upper = rng.choice([-INF, -1, 0, 0], size) / d, rng.choice([0, 1, INF], size) / d
-        if result := solve_small(as_small(M, lower, upper, rtol, 0.0), q, rng.normal(size=size) / d):
+        if result := solve_small(M, q, rng.normal(size=size) / d, small_settings(M, lower, upper, rtol, 0.0)):
             judge = Judge(checked_problem(M, lower, upper)._bind(q, {}), avex.RelativeResidual(rtol))
             assert judge.point(result.z, judge.tolerance).is_success
 
@@ -138,7 +137,7 @@ def test_every_road_gives_the_same_digits_compiled_or_not(compiled, seed, size, 
 
     found, equation = list(answers()), avex.solve_batch([M + 40 * np.eye(len(q))], [q]).x
     with pytest.MonkeyPatch.context() as patch:
-        for kernel in (small_kernels.solve_lcps, small_kernels.solve_equations):
+        for kernel in KERNELS:
             patch.setattr(kernel, "compiled", None)
             patch.setattr(kernel, "load_if_it_repays", lambda _: None)
         assert all(np.array_equal(z, found[0]) for z in [*found, *answers()])

@@ -13,8 +13,8 @@ from avex.core.accuracy import ROW_SHARE
 from avex.core.complementarity import Complementarity
 from avex.core.method import ComplementarityMethod, Iteration, Steps
 from avex.core.run import Run
-from avex.linalg import small_kernels
 from avex.linalg.matrices import to_dense
+from avex.linalg.small_kernels import SWEEPS, WIDTH, passes, solve_one_lcp
 
 
 @attrs.frozen
@@ -26,18 +26,15 @@ class Pivoting(ComplementarityMethod):
     ends_by_itself: ClassVar[bool] = True
 
     def prepare(self, problem: Complementarity) -> Iteration:
-        M = np.ascontiguousarray(to_dense(problem.M))[None]
+        M = np.ascontiguousarray(to_dense(problem.M))
         size = problem.size
 
         def steps(run: Run) -> Steps:
-            start = small_kernels.NO_START if run.cold else np.ascontiguousarray(run.x)[None]
-            z = np.empty((1, size))
-            w = np.empty((1, size))
-            log = np.zeros((1, small_kernels.WIDTH))
-            data = M, np.ascontiguousarray(run.b)[None], problem.lower[None], problem.upper[None], start
-            tolerances = run.rtol, 0.0, ROW_SHARE
-            small_kernels.solve_lcps(small_kernels.passes(size), *data, *tolerances, z, w, log, 0, 1)
-            run.count_sweeps(int(log[0, small_kernels.SWEEPS]))
-            yield z[0]
+            start = [] if run.cold else [run.x]
+            settings = np.concatenate([[run.rtol, 0.0, ROW_SHARE], problem.lower, problem.upper, *start])
+            answer = np.zeros(2 * size + WIDTH)
+            solve_one_lcp(passes(size), M, run.b.copy(), settings, answer)
+            run.count_sweeps(int(answer[2 * size + SWEEPS]))
+            yield answer[:size]
 
         return steps
