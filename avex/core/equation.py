@@ -20,6 +20,7 @@ from avex.core.matrix_system import MatrixSystem
 from avex.core.splitting import InnerSplitting
 from avex.core.stopping import RuleLike
 from avex.core.terms import MatrixTerms, Measured, Piece, Terms
+from avex.core.traits import traits_of
 from avex.errors import SingularError, UnsupportedError
 from avex.linalg import compiled, matrices
 from avex.linalg.accurate import (
@@ -37,7 +38,7 @@ from avex.linalg.moduli import Moduli
 from avex.linalg.residual import fused_residual, plain_residual
 from avex.linalg.rounding import enclosures
 
-# A smaller solve evaluates too few rows to repay importing Numba.
+# A smaller solve evaluates too few rows to repay importing Numba, unless its inner loop does that anyway.
 _FUSED_FROM = 50_000
 
 
@@ -258,7 +259,13 @@ class _EquationInstance(Instance):
         self.is_rounded = any(equation.remainders)
         self._residual = plain_residual(equation.apply, self.space)
         B = equation.B
-        if len(b) >= _FUSED_FROM and B.ndim < 2 and B.dtype == float and compiled.can_fuse(equation.A):
+        has_sweeps = equation.splitting is not None and not traits_of(equation.splitting).exact
+        if (
+            (len(b) >= _FUSED_FROM or has_sweeps)
+            and B.ndim < 2
+            and B.dtype == float
+            and compiled.can_fuse(equation.A)
+        ):
             self._residual = fused_residual(equation.A, B, self._residual)
 
     def measure(self, x: Vector, accuracy: Accuracy) -> Measured:

@@ -114,4 +114,4 @@ class Cholesky:
         )
         root = sp.diags_array(1 / self._scales[order]) @ sp.csc_array(root)
         lower = sp.csc_array(root @ sp.diags_array(1 / root.diagonal()))
-        return compiled.symmetric_solver(compiled.csr_arrays(lower), root.diagonal() ** 2, np.argsort(order))
+        return compiled.symmetric_solver(lower, root.diagonal() ** 2, np.argsort(order))

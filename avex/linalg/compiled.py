@@ -10,23 +10,20 @@ import numpy as np
 import scipy.sparse as sp
 
 from avex.errors import warn_user
-from avex.linalg.backend import Matrix, Sweep, Vector
+from avex.linalg.backend import EPS, Matrix, Sweep, Vector
 from avex.linalg.clock import paused
 from avex.linalg.threads import over_rows
 
 # Below this many unknowns a whole solve takes less time than importing Numba.
 MIN_SIZE = 4000
 # Factor entries this far below their pivots cannot change a sum in double precision.
-_NEGLIGIBLE = 1e-17
+_NEGLIGIBLE = EPS / 2
 
 # The seconds to spend without compiled code before Numba is imported, and once it has been.
 _PATIENCE = (0.15, 0.005)
 _SECONDS_PER_PASS = 5e-7
 
 _UNSIGNED = {4: np.dtype(np.uint32), 8: np.dtype(np.uint64)}
-
-# The starts, indices and values of a CSR or CSC array.
-Compressed = tuple[Vector, Vector, Vector]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -130,39 +127,35 @@ def can_fuse(matrix: Matrix) -> bool:
     return sp.issparse(matrix) and matrix.format == "csr" and matrix.dtype == float and pays_off(matrix)
 
 
-def csr_arrays(matrix: Matrix) -> Compressed:
+def csr_arrays(matrix: Matrix) -> tuple[Vector, Vector, Vector]:
     """Views with `unsigned` indices."""
     starts = matrix.indptr.view(_UNSIGNED[matrix.indptr.itemsize])
     columns = matrix.indices.view(_UNSIGNED[matrix.indices.itemsize])
     return starts, columns, matrix.data
 
 
-def triangular_solver(factors: Any, hermitian: bool) -> Sweep:
-    """A compiled replacement for SuperLU's `solve`. A real symmetric matrix keeps one triangle only."""
-    lower = factors.L
-    upper = factors.U
+def triangular_solver(factors: Any) -> Sweep:
+    """A compiled replacement for SuperLU's `solve`."""
+    upper = factors.U.tocsr()
     pivots = upper.diagonal()
-    if hermitian and pivots.dtype.kind != "c" and np.array_equal(factors.perm_r, factors.perm_c):
-        return symmetric_solver(csr_arrays(lower), pivots, factors.perm_c)
-    columns = _packed(csr_arrays(lower), np.ones_like(pivots), pivots)
-    rows = _packed(csr_arrays(upper.tocsr()), pivots, pivots)
-    return _packed_solver(columns, rows, pivots, factors.perm_r, factors.perm_c)
+    triangles = _packed(factors.L.tocsr(), 1.0, pivots), _packed(upper, 1 / pivots, pivots)
+    return _packed_solver(*triangles, pivots, factors.perm_r, factors.perm_c)
 
 
-def symmetric_solver(lower: Compressed, pivots: Vector, places: Vector) -> Sweep:
-    """The same for L D L', from the columns of L. Variable i has column `places[i]`."""
-    columns = _packed(lower, np.ones_like(pivots), pivots)
-    return _packed_solver(columns, columns, pivots, places, places)
+def symmetric_solver(lower: Matrix, pivots: Vector, places: Vector) -> Sweep:
+    """The same for L D L', from a CSC array. Variable i has column `places[i]`."""
+    triangles = _packed(lower.tocsr(), 1.0, pivots), _packed(lower, 1.0, pivots)
+    return _packed_solver(*triangles, pivots, places, places)
 
 
-def _packed(triangle: Compressed, divisors: Vector, pivots: Vector) -> Compressed:
-    packed: Compressed = kernels().pack(*triangle, divisors, np.abs(pivots), _NEGLIGIBLE)
-    return packed
+def _packed(rows: Matrix, scales: Any, pivots: Vector) -> Any:
+    scales = np.full(len(pivots), scales, pivots.dtype)
+    return kernels().pack(*csr_arrays(rows), scales, np.abs(pivots), _NEGLIGIBLE)
 
 
-def _packed_solver(columns: Compressed, rows: Compressed, pivots: Vector, *orders: Vector) -> Sweep:
-    arguments = (*columns, *rows, 1 / pivots, *(order.astype(np.uint32) for order in orders))
-    return partial(kernels().solve_ldu, *arguments)
+def _packed_solver(lower: Any, upper: Any, pivots: Vector, *places: Vector) -> Sweep:
+    orders = (np.argsort(each).astype(np.uint32) for each in places)
+    return partial(kernels().solve_ldu, *lower, *upper, 1 / pivots, *orders)
 
 
 def chebyshev_step(

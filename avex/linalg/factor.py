@@ -17,7 +17,7 @@ from avex.linalg.band_factor import SINGULAR, band_solver, has_sound_pivots
 from avex.linalg.clock import require_time
 from avex.linalg.cost import dense_seconds, factor_seconds
 from avex.linalg.hubs import find_hubs, pivot_scales, without_hubs
-from avex.linalg.matrices import adjoint, diagonal_matrix, for_any_field, plus_diagonal
+from avex.linalg.matrices import diagonal_matrix, for_any_field, plus_diagonal
 from avex.linalg.pivots import has_strong_diagonal, is_accurate
 from avex.linalg.superlu import with_int32_indices
 
@@ -37,6 +37,7 @@ def factor(
 ) -> Sweep:
     """Factor a stored or distributed matrix, which may be indefinite.
 
+    `hermitian` spares an array the look at its symmetry.
     `many_solves` says that hundreds of solves follow, which repays compiled triangular solves.
     `reused` may hold the analysis of an earlier matrix, whose factors are then lost.
     """
@@ -57,7 +58,7 @@ def factor(
             is_compiled = many_solves and compiled.pays_off(matrix)
             return for_any_field(factors.repeated_solver() if is_compiled else factors.solve, matrix)
     if many_solves:
-        return repeated_solver(sparse_lu(matrix), matrix, hermitian=hermitian)
+        return repeated_solver(sparse_lu(matrix), matrix)
     return for_any_field(sparse_lu(matrix).solve, matrix)
 
 
@@ -248,7 +249,7 @@ def factor_by_structure(matrix: Matrix) -> Sweep:
         return lambda vector: solve_triangular(matrix, vector, lower=not above, check_finite=False)
     has_upper = bool(sp.triu(matrix, 1).count_nonzero())
     if has_upper and sp.tril(matrix, -1).count_nonzero():
-        return factor(matrix, hermitian=not (matrix - adjoint(matrix)).count_nonzero(), many_solves=True)
+        return factor(matrix, many_solves=True)
     _check_triangle(matrix)
     columns = with_int32_indices(sp.csc_array(matrix))
     if compiled.pays_off(matrix):
@@ -277,8 +278,8 @@ def _check_triangle(matrix: Matrix) -> None:
         raise SingularError("the triangular matrix to be solved with has a zero on its diagonal")
 
 
-def repeated_solver(factors: Any, matrix: Matrix, *, hermitian: bool = False) -> Sweep:
+def repeated_solver(factors: Any, matrix: Matrix) -> Sweep:
     """The fastest solve with SuperLU's factors of `matrix`."""
     is_compiled = not isinstance(factors, HubFactors) and compiled.pays_off(matrix)
-    solve = compiled.triangular_solver(factors, hermitian) if is_compiled else factors.solve
+    solve = compiled.triangular_solver(factors) if is_compiled else factors.solve
     return for_any_field(solve, matrix)

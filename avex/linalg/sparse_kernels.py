@@ -20,28 +20,34 @@ def probe() -> None:
 
 @jit
 def pack(
-    starts: Vector, indices: Vector, values: Vector, divisors: Vector, pivots: Vector, negligible: float
+    starts: Vector, indices: Vector, values: Vector, scales: Vector, pivots: Vector, negligible: float
 ) -> tuple[Vector, Vector, Vector]:
-    """Lay out a compressed triangle in blocks of four, without its diagonal and its negligible entries.
+    """Lay out the scaled rows of a triangle in blocks of four, without the diagonal and negligible entries.
 
     Padding points at a spare slot behind the vector. The `pivots` are moduli.
     """
     size = len(pivots)
     blocks = np.zeros(size + 1, np.uint32)
-    kept_indices = np.full(len(values) + 4 * size, size, np.uint32)
-    kept_values = np.zeros(len(kept_indices), values.dtype)
+    kept_indices = np.empty(len(values) + 4 * size, np.uint32)
+    kept_values = np.empty(len(kept_indices), values.dtype)
+    one = np.uint64(1)
+    end = np.uint64(0)
     for i in range(size):
-        end = 4 * np.int64(blocks[i])
+        own = pivots[i]
+        scale = scales[i]
         for k in range(starts[i], starts[i + 1]):
-            value = values[k] / divisors[i]
-            least = min(pivots[i], pivots[indices[k]])  # A penalty must not make its links look small.
-            if indices[k] != i and abs(value) * pivots[i] > negligible * least:
-                kept_indices[end] = indices[k]
-                kept_values[end] = value
-                end += 1
-        blocks[i + 1] = (end + 3) // 4
-    used = 4 * blocks[size]
-    return blocks, kept_indices[:used].copy(), kept_values[:used].copy()
+            j = indices[k]
+            kept_indices[end] = j
+            kept_values[end] = value = values[k] * scale
+            entry = abs(value) * (own if np.int64(j) > i else pivots[j])
+            # Beside the smaller pivot, so that a penalty does not make its links look small.
+            end += np.uint64((np.int64(j) != i) & (entry > negligible * min(own, pivots[j])))
+        while np.int64(end) % 4:
+            kept_indices[end] = size
+            kept_values[end] = 0
+            end += one
+        blocks[i + 1] = np.int64(end) // 4
+    return blocks, kept_indices[:end], kept_values[:end]
 
 
 @register_jitable  # type: ignore[untyped-decorator]
@@ -52,42 +58,41 @@ def _block(number: int) -> tuple[Any, Any, Any, Any]:
 
 @jit
 def solve_ldu(
-    column_blocks: Vector,
-    rows: Vector,
+    lower_blocks: Vector,
+    lower_columns: Vector,
     lower: Vector,
-    row_blocks: Vector,
-    columns: Vector,
+    upper_blocks: Vector,
+    upper_columns: Vector,
     upper: Vector,
     inverse_pivots: Vector,
     row_order: Vector,
     column_order: Vector,
     right_side: Vector,
 ) -> Vector:
-    """Solve with permuted factors L D U: L packed by columns, U by rows, both with a unit diagonal."""
+    """Solve with factors L D U of the rows and columns in these orders. L and U are packed by rows."""
     size = len(right_side)
-    work = np.zeros(size + 1, lower.dtype)
-    for i in range(size):
-        work[row_order[i]] = right_side[i]
-    for j in range(size):
-        known = work[j]
-        for block in range(column_blocks[j], column_blocks[j + 1]):
-            a, b, c, d = _block(block)
-            work[rows[a]] -= lower[a] * known
-            work[rows[b]] -= lower[b] * known
-            work[rows[c]] -= lower[c] * known
-            work[rows[d]] -= lower[d] * known
-    for i in range(size - 1, -1, -1):
-        # Two sums, so that one addition need not wait for the last.
-        first = work[i] * inverse_pivots[i]
-        second = work[size]
-        for block in range(row_blocks[i], row_blocks[i + 1]):
-            a, b, c, d = _block(block)
-            first -= upper[a] * work[columns[a]] + upper[b] * work[columns[b]]
-            second -= upper[c] * work[columns[c]] + upper[d] * work[columns[d]]
-        work[i] = first + second
+    work = np.empty(size + 1, lower.dtype)
+    work[size] = 0
+    zero = work[size]
     solution = np.empty(size, lower.dtype)
     for i in range(size):
-        solution[i] = work[column_order[i]]
+        # Two sums, so that one addition need not wait for the last.
+        first = right_side[row_order[i]]
+        second = zero
+        for block in range(lower_blocks[i], lower_blocks[i + 1]):
+            a, b, c, d = _block(block)
+            first -= lower[a] * work[lower_columns[a]] + lower[b] * work[lower_columns[b]]
+            second -= lower[c] * work[lower_columns[c]] + lower[d] * work[lower_columns[d]]
+        work[i] = first + second
+    for row in range(size - 1, -1, -1):
+        i = np.uint64(row)
+        first = work[i] * inverse_pivots[i]
+        second = zero
+        for block in range(upper_blocks[i], upper_blocks[np.uint64(row + 1)]):
+            a, b, c, d = _block(block)
+            first -= upper[a] * work[upper_columns[a]] + upper[b] * work[upper_columns[b]]
+            second -= upper[c] * work[upper_columns[c]] + upper[d] * work[upper_columns[d]]
+        work[i] = solution[column_order[i]] = first + second
     return solution
 
 

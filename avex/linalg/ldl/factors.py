@@ -117,24 +117,27 @@ class Factors:
         """A faster solve, which repays its set-up within some fifty calls."""
         from avex.linalg.ldl.panels import list_columns
 
-        starts = np.zeros(len(self._places) + 1, np.int64)
-        rows = np.empty(len(self._values), np.uint32)
-        values = np.empty(len(self._values))
+        size = len(self._places)
+        count = len(self._values)
+        starts = np.zeros(size + 1, np.int32 if count < 2**31 else np.int64)
+        rows = np.empty(count, starts.dtype)
+        values = np.empty(count)
         list_columns(*self._layout, self._values, starts, rows, values)
-        return compiled.symmetric_solver((starts, rows, values), self._pivots, self._places)
+        lower = sp.csc_array((values, rows, starts), shape=(size, size))
+        return compiled.symmetric_solver(lower, self._pivots, self._places)
 
 
 def _ordering(rows: Vector, columns: Vector, size: int, hubs: Vector | None) -> tuple[Vector, Vector]:
-    """That of `minimum_degree`, with the hubs as one last block."""
-    from avex.linalg.ldl.ordering import minimum_degree
+    """That of `minimum_fill`, with the hubs as one last block."""
+    from avex.linalg.ldl.ordering import minimum_fill
 
     is_link = rows != columns
     if hubs is None:
-        return minimum_degree(size, rows[is_link], columns[is_link])
+        return minimum_fill(size, rows[is_link], columns[is_link])
     is_link &= ~(hubs[rows] | hubs[columns])
     numbers = np.cumsum(~hubs, dtype=np.uint32) - np.uint32(1)
     rest = size - int(hubs.sum())
     places, blocks = np.full((2, size), rest, np.uint32)
-    places[~hubs], blocks[~hubs] = minimum_degree(rest, numbers[rows[is_link]], numbers[columns[is_link]])
+    places[~hubs], blocks[~hubs] = minimum_fill(rest, numbers[rows[is_link]], numbers[columns[is_link]])
     places[hubs] = np.arange(rest, size)
     return places, blocks

@@ -1,9 +1,14 @@
-"""An order of elimination that keeps the fill small: approximate minimum degree.
+"""An order of elimination that keeps the fill small: approximate minimum mean fill.
 
-The method is that of Amestoy, Davis and Duff (1996). An eliminated variable becomes an *element*, which lists
-the variables that it has linked to each other. So the graph never grows, however much the factors fill in.
-Variables with the same links are merged, and are eliminated together as one *block*.
+The graph and its degrees are those of Amestoy, Davis and Duff (1996). An eliminated variable becomes an
+*element*, which lists the variables that it has linked to each other. So the graph never grows, however much
+the factors fill in. Variables with the same links are merged, and are eliminated together as one *block*.
+
+The next block is the one that adds the fewest links for each of its variables (Rothberg and Eisenstat, 1998).
+On meshes and networks, that takes about a fifth fewer operations than the least degree does.
 """
+
+import math
 
 import numpy as np
 
@@ -14,7 +19,7 @@ from avex.linalg.jit import jit
 _ROOM = 8
 
 
-def minimum_degree(size: int, rows: Vector, columns: Vector) -> tuple[Vector, Vector]:
+def minimum_fill(size: int, rows: Vector, columns: Vector) -> tuple[Vector, Vector]:
     """Each variable's place in the order, and the first place of its block.
 
     Link k joins `rows[k]` and `columns[k]`, which differ. No link may come twice.
@@ -73,7 +78,8 @@ def _eliminate(
     A variable lists its elements first, and then the variables that it is linked to directly. Its weight is
     the number of variables that it stands for. That is zero once it has been eliminated, or merged into the
     variable that `leaders` names. An element's degree is the weight of its variables, and zero once the
-    element in `parents` has absorbed it. The variables of degree d form a ring through node `size + d`.
+    element in `parents` has absorbed it. A variable's score is the root of its mean fill, and those of
+    score s form a ring through node `size + s`. Among equals, the one that has waited longest goes first.
     """
     size = len(starts)
     used = ends[size - 1]
@@ -214,12 +220,15 @@ def _eliminate(
             i = lists[place]
             if weights[i]:
                 degrees[i] = min(degrees[i] + degree, left) - weights[i]
-                least = min(least, degrees[i])
-                ring = size + degrees[i]
-                before[i] = ring
-                after[i] = after[ring]
-                before[after[ring]] = i
-                after[ring] = i
+                linked = degree - weights[i]
+                fill = float(degrees[i] - linked) * (degrees[i] + linked) / weights[i]
+                score = int(math.sqrt(max(fill, 0.0)))
+                least = min(least, score)
+                ring = size + score
+                after[i] = ring
+                before[i] = before[ring]
+                after[before[ring]] = i
+                before[ring] = i
                 lists[kept] = i
                 kept += 1
         starts[pivot] = first

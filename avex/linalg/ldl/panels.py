@@ -249,9 +249,11 @@ def list_columns(
     end = 0
     for panel in range(len(firsts) - 1):
         width = firsts[panel + 1] - firsts[panel]
+        top = row_starts[panel]
+        start = value_starts[panel]
         for j in range(width):
-            for i in range(j + 1, row_starts[panel + 1] - row_starts[panel]):
-                column_rows[end] = rows[row_starts[panel] + i]
-                column_values[end] = values[value_starts[panel] + i * width + j]
+            for i in range(j + 1, row_starts[panel + 1] - top):
+                column_rows[index(end)] = rows[index(top + i)]
+                column_values[index(end)] = values[index(start + i * width + j)]
                 end += 1
             column_starts[firsts[panel] + j + 1] = end
