@@ -260,12 +260,8 @@ class _EquationInstance(Instance):
         self._residual = plain_residual(equation.apply, self.space)
         B = equation.B
         has_sweeps = equation.splitting is not None and not traits_of(equation.splitting).exact
-        if (
-            (len(b) >= _FUSED_FROM or has_sweeps)
-            and B.ndim < 2
-            and B.dtype == float
-            and compiled.can_fuse(equation.A)
-        ):
+        repays = len(b) >= _FUSED_FROM or has_sweeps
+        if repays and B.ndim < 2 and B.dtype == float and compiled.can_fuse(equation.A):
             self._residual = fused_residual(equation.A, B, self._residual)
 
     def measure(self, x: Vector, accuracy: Accuracy) -> Measured:

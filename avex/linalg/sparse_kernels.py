@@ -84,15 +84,15 @@ def solve_ldu(
             first -= lower[a] * work[lower_columns[a]] + lower[b] * work[lower_columns[b]]
             second -= lower[c] * work[lower_columns[c]] + lower[d] * work[lower_columns[d]]
         work[i] = first + second
-    for row in range(size - 1, -1, -1):
-        i = np.uint64(row)
-        first = work[i] * inverse_pivots[i]
+    for number in range(size - 1, -1, -1):
+        row = np.uint64(number)
+        first = work[row] * inverse_pivots[row]
         second = zero
-        for block in range(upper_blocks[i], upper_blocks[np.uint64(row + 1)]):
+        for block in range(upper_blocks[row], upper_blocks[np.uint64(number + 1)]):
             a, b, c, d = _block(block)
             first -= upper[a] * work[upper_columns[a]] + upper[b] * work[upper_columns[b]]
             second -= upper[c] * work[upper_columns[c]] + upper[d] * work[upper_columns[d]]
-        work[i] = solution[column_order[i]] = first + second
+        work[row] = solution[column_order[row]] = first + second
     return solution
 
 
