@@ -12,6 +12,7 @@ from avex.core.splitting import InnerSplitting
 from avex.linalg import compiled
 from avex.linalg.backend import DistributedMatrix, Matrix
 from avex.linalg.cost import Cost, diameter, dominance, factor_cost, products_per_factorization
+from avex.linalg.directions import direction
 from avex.linalg.matrices import is_symmetric
 from avex.linalg.small_kernels import LARGEST
 from avex.methods.equilibrated import two_sided_scales, unit_scales
@@ -142,16 +143,18 @@ class ComplementarityFacts(Facts):
         M = self.problem.M
         if self.has_positive_diagonal or not self.is_stored:
             return True
-        (rows,) = (M.diagonal() <= 0).nonzero()
-        return not (len(rows) and abs(M[rows] + M[:, rows].T).max() > 1e-8 * abs(M[rows]).max())
+        rows = M.diagonal() <= 0
+        probe = direction(self.size, 0)
+        image = (M @ probe)[rows]
+        return not np.abs(image + (probe @ M)[rows]).max(initial=0) > 1e-8 * np.abs(image).max(initial=0)
 
     @_of_the_matrix
     def has_zero_block(self) -> bool:
         """Whether all variables without a diagonal entry can be multipliers: no two are linked."""
         if not self.is_stored:
             return True
-        (rows,) = (self.problem.M.diagonal() <= 0).nonzero()
-        return not len(rows) or not abs(self.problem.block(rows)).max()
+        rows = self.problem.M.diagonal() <= 0
+        return not (self.problem.M @ (rows * direction(self.size, 0)))[rows].any()
 
     @_of_the_matrix
     def inverse(self) -> InnerSplitting | None:

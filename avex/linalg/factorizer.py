@@ -214,19 +214,21 @@ class _DenseTail(_Pattern):
 def _symmetrizing_signs(matrix: Matrix) -> Vector | None:
     """Signs for the rows that make the matrix symmetric, if there are any."""
     size = matrix.shape[0]
-    transposed = matrix.T.tocsr()
-    is_beside = matrix.indices != np.repeat(np.arange(size), np.diff(matrix.indptr))
-    # A penalty on the diagonal would hide the rest.
-    noise = 16 * EPS * np.abs(matrix.data[is_beside]).max(initial=0.0)
+    pairs = matrix + 1j * matrix.T  # Each entry with the one across the diagonal.
+    rows = np.repeat(np.arange(size, dtype=pairs.indices.dtype), np.diff(pairs.indptr))
+    entries = pairs.data.real * (pairs.indices != rows)  # A penalty on the diagonal would hide the rest.
+    mirrored = pairs.data.imag * (pairs.indices != rows)
+    noise = 16 * EPS * np.abs(entries).max(initial=0.0)
+    are_equal = np.abs(entries + mirrored) > noise
+    are_opposite = np.abs(entries - mirrored) > noise
+    if (are_equal & are_opposite).any():
+        return None
     # Each variable has a node for either sign. Equal entries join equal signs, and opposite ones opposite.
-    # Entries that are neither do both, which joins a variable's two nodes.
-    halves = []
-    for pairs, offset in ((matrix + transposed, 0), (matrix - transposed, size)):
-        links = np.abs(pairs.data) > noise, pairs.indices + offset, pairs.indptr
-        halves.append(sp.csr_array(links, shape=(size, 2 * size)))
-    half = halves[0] + halves[1]
-    ends = np.append(half.indices, (half.indices + size) % (2 * size))
-    starts = np.append(half.indptr, half.nnz + half.indptr[1:])
+    linked = np.where(are_equal | are_opposite, pairs.indices, rows)
+    ends = np.append(
+        np.where(are_opposite, linked + size, linked), np.where(are_opposite, linked, linked + size)
+    )
+    starts = np.append(pairs.indptr, pairs.nnz + pairs.indptr[1:])
     graph = sp.csr_array((np.ones(len(ends)), ends, starts), shape=(2 * size, 2 * size))
     # All links go both ways, so this spares a transpose.
     plus, minus = connected_components(graph, connection="strong")[1].reshape(2, size)

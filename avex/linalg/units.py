@@ -43,11 +43,12 @@ def weights_of(M: Matrix, magnitude: float) -> Vector:
 def _filled(M: Matrix, diagonal: Vector, sums: Vector) -> Vector:
     """A variable with next to no diagonal entry, such as a multiplier, takes its unit from its neighbours."""
     moduli = abs(M)
+    transposed = moduli.T
     roots = np.sqrt(diagonal)
 
     def coupling() -> Vector:
         inverse = np.divide(1, roots, out=np.zeros(len(roots)), where=roots > 0)
-        return np.asarray(0.5 * (moduli @ inverse + moduli.T @ inverse))
+        return np.asarray(0.5 * (moduli @ inverse + transposed @ inverse))
 
     # Small beside its row, an entry may just be in another unit. Then it is not small once M is scaled.
     roots[(diagonal <= 1e-8 * sums) & (1e4 * roots < coupling())] = 0
