@@ -66,8 +66,9 @@ class CoordinateDescent(ComplementarityMethod):
                 moving = (w != 0) | ((lower < z) & (z < upper)) | (gain > _MOST_GAIN)
                 # The residual is w, except where a bound is nearer.
                 (unknown,) = (moving & ((w == z - lower) | (w == z - upper))).nonzero()
-                products = M[unknown] @ z if 4 * len(unknown) < len(z) else (M @ z)[unknown]
-                w[unknown] = products + run.b[unknown]
+                w[unknown] = run.b[unknown]
+                if z.any():
+                    w[unknown] += M[unknown] @ z if 4 * len(unknown) < len(z) else (M @ z)[unknown]
                 index = np.flatnonzero(moving)
                 aim = max(gain, 0.3 * run.tolerance / run.point.norm)
                 gaps = lengths * w
