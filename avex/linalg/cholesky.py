@@ -7,7 +7,7 @@ import numpy as np
 from avex.linalg import cholmod, compiled
 from avex.linalg.backend import Matrix, Sweep, Vector
 from avex.linalg.band_factor import may_be_definite
-from avex.linalg.ldl.factors import Analysis
+from avex.linalg.ldl.factors import Analysis, panels_pay
 from avex.linalg.pivots import has_strong_diagonal, is_accurate
 
 
@@ -25,7 +25,7 @@ def suits(matrix: Matrix) -> bool:
         return False
     if not (matrix.dtype == float and matrix.format == "csr" and matrix.has_canonical_format):
         return False
-    return may_be_definite(matrix) and (cholmod.takes(size) or compiled.pays_off(matrix))
+    return may_be_definite(matrix) and (cholmod.takes(size) or panels_pay(matrix))
 
 
 def sound_factors(analysis: Analysis, matrix: Matrix, entries: Vector) -> Factors | None:

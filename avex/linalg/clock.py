@@ -87,6 +87,12 @@ def check_time(space: Space = SERIAL) -> None:
         raise TimeLimitError("the time limit was reached")
 
 
+def tolerates_pause(seconds: float) -> bool:
+    """A pause does not count towards the limit, but whoever set a short one would not wait far longer."""
+    deadline = _DEADLINE.get()
+    return deadline is None or seconds <= _OVERRUN * deadline.seconds
+
+
 def require_time(task: str, forecast: Callable[[], float], space: Space = SERIAL) -> None:
     """Refuse a set-up that cannot be interrupted, if its `forecast` in seconds is far beyond the limit."""
     deadline = _DEADLINE.get()

@@ -14,13 +14,13 @@ from scipy.sparse.csgraph import connected_components
 
 from avex._caching import cached_property
 from avex.errors import SingularError, is_installed
-from avex.linalg import cholesky, cholmod, compiled
+from avex.linalg import cholesky, cholmod
 from avex.linalg.backend import EPS, Matrix, Sweep, Vector
 from avex.linalg.band_factor import band_solver
 from avex.linalg.cost import may_fill_up
 from avex.linalg.dense_tail import elimination_rounds, factor_in_rounds
 from avex.linalg.factor import diagonal_pivots, factor, require_time_to_factor
-from avex.linalg.ldl.factors import Analysis
+from avex.linalg.ldl.factors import Analysis, panels_pay
 from avex.linalg.matrices import plus_diagonal, principal_block
 from avex.linalg.pivots import is_accurate
 
@@ -96,7 +96,7 @@ class Factorizer:
         rounds = elimination_rounds(self._matrix) if may_fill_up(self._matrix) else None
         if rounds is not None:
             return _DenseTail(self._matrix, rounds)
-        is_compiled = compiled.pays_off(self._matrix)
+        is_compiled = panels_pay(self._matrix)
         signs = _symmetrizing_signs(self._matrix) if is_compiled or is_installed("qdldl") else None
         if signs is None:
             return _SuperLU(self._matrix)

@@ -52,7 +52,13 @@ def jit(function: F, signature: str = "", **options: Any) -> F:
             pause_since(started)
         return answer
 
+    vars(call)["is_ready"] = lambda: kernel is not None or is_cached(function)
     return cast(F, call)
+
+
+def is_ready(kernel: Callable[..., Any]) -> bool:
+    """Whether what `jit` returned can run without the wait for the compiler."""
+    return bool(vars(kernel)["is_ready"]())
 
 
 def _compilations(kernel: Any) -> int:

@@ -5,12 +5,13 @@ from contextlib import suppress
 import numpy as np
 import scipy.sparse as sp
 
-from avex.linalg import cholmod, compiled
+from avex.linalg import cholmod
 from avex.linalg.backend import EPS, Matrix, Sweep, Vector
 from avex.linalg.band_factor import solver_on_band
 from avex.linalg.cholesky import sound_factors
 from avex.linalg.factor import require_time_to_factor
 from avex.linalg.layout import PatternLayout, keys_of
+from avex.linalg.ldl.factors import panels_pay
 from avex.linalg.static_pivots import solver_without_exchanges
 
 # A layout serves while it has at most this many times the entries of the matrix and its diagonal.
@@ -82,7 +83,7 @@ def _by_layout(matrix: Matrix, layout: PatternLayout, values: Vector) -> Sweep |
     solve = band and solver_on_band(band._replace(values=values), layout.pattern, definite)
     if solve or not diagonal.all() or (definite and cholmod.takes(layout.size)):
         return solve or None
-    if definite and compiled.pays_off(matrix):
+    if definite and panels_pay(matrix):
         require_time_to_factor(matrix)
         factors = sound_factors(layout.analysis, matrix, values)
         if factors:

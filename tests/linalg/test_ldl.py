@@ -151,3 +151,16 @@ from avex.linalg.factor import factor
 factor(sp.diags_array([-1.0, -1, 4, -1, -1], offsets=[-9, -1, 0, 1, 9], shape=(9000, 9000), format="csr"))
 assert "numba" not in sys.modules"""
     run_python("-c", script)
+
+
+def test_a_short_time_limit_does_not_wait_for_the_compiler(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    script = """import numpy as np, scipy.sparse as sp, time
+from avex.linalg.clock import time_limit
+from avex.linalg.factor import factor
+T = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(90, 90))
+A = sp.csr_array(sp.kronsum(T, T))
+with time_limit(1.0, time.perf_counter() + 100):
+    assert np.allclose(factor(A)(A @ np.ones(8100)), 1)"""
+    run_python("-c", script)
+    assert list(tmp_path.rglob("*probe*")) and not list(tmp_path.rglob("*panels*"))

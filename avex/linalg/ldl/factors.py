@@ -10,12 +10,23 @@ import scipy.sparse as sp
 from avex.linalg import compiled
 from avex.linalg.backend import EPS, Matrix, Sweep, Vector
 from avex.linalg.blas_threads import one_blas_thread
-from avex.linalg.clock import require_time
+from avex.linalg.clock import require_time, tolerates_pause
 from avex.linalg.cost import panel_seconds
 from avex.linalg.hubs import find_hubs
 
 # A wider panel gives BLAS larger products, but leaves more of the work to our own loops.
 _WIDEST = 48
+_SECONDS_TO_COMPILE = 8.0
+
+
+def panels_pay(matrix: Matrix) -> bool:
+    """Whether the matrix is large, and Numba is there. A short time limit does not wait for the compiler."""
+    if not compiled.pays_off(matrix):
+        return False
+    from avex.linalg.jit import is_ready
+    from avex.linalg.ldl.panels import solve_panels
+
+    return tolerates_pause(_SECONDS_TO_COMPILE) or is_ready(solve_panels)
 
 
 class Analysis:
