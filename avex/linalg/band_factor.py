@@ -13,6 +13,7 @@ from avex.linalg.backend import EPS, Matrix, Sweep, Vector
 from avex.linalg.blas_threads import one_blas_thread
 from avex.linalg.clock import require_time
 from avex.linalg.cost import band_seconds, widest_band
+from avex.linalg.matrices import canonical_rows
 
 SINGULAR = "the matrix to be factored is singular"
 
@@ -38,12 +39,9 @@ class Band(NamedTuple):
 
 def band_solver(matrix: Matrix) -> Sweep | None:
     """The solve with band factors, or None where SuperLU is forecast to serve better."""
-    rows = matrix.tocsr()
+    rows = canonical_rows(matrix)
     if rows.shape[0] < 3 or rows.dtype.char not in "dD":
         return None
-    if not rows.has_canonical_format:
-        rows = rows.copy()
-        rows.sum_duplicates()
     if not (np.diff(rows.indptr).all() and np.isfinite(rows.data).all()):
         raise SingularError(SINGULAR)
     definite = may_be_definite(rows)

@@ -19,11 +19,9 @@ class Factors(Protocol):
 
 
 def suits(matrix: Matrix) -> bool:
-    """For a sparse matrix that is not yet known to be definite."""
+    """For a canonical CSR array that is not yet known to be definite."""
     size = matrix.shape[0]
-    if not (cholmod.takes(size) or size >= compiled.MIN_SIZE):
-        return False
-    if not (matrix.dtype == float and matrix.format == "csr" and matrix.has_canonical_format):
+    if matrix.dtype != float or not (cholmod.takes(size) or size >= compiled.MIN_SIZE):
         return False
     return may_be_definite(matrix) and (cholmod.takes(size) or panels_pay(matrix))
 
@@ -50,7 +48,7 @@ class Reused:
     _last: tuple[Vector, Vector, Analysis | cholmod.Cholesky] | None = None
 
     def knows(self, matrix: Matrix) -> bool:
-        if self._last is None or matrix.format != "csr":
+        if self._last is None:
             return False
         starts, indices, _ = self._last
         return np.array_equal(starts, matrix.indptr) and np.array_equal(indices, matrix.indices)

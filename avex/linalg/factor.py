@@ -17,7 +17,7 @@ from avex.linalg.band_factor import SINGULAR, band_solver, has_sound_pivots
 from avex.linalg.clock import require_time
 from avex.linalg.cost import dense_seconds, factor_seconds
 from avex.linalg.hubs import find_hubs, pivot_scales, without_hubs
-from avex.linalg.matrices import diagonal_matrix, for_any_field, plus_diagonal
+from avex.linalg.matrices import canonical_rows, diagonal_matrix, for_any_field, plus_diagonal
 from avex.linalg.pivots import has_strong_diagonal, is_accurate
 from avex.linalg.superlu import with_int32_indices
 
@@ -47,6 +47,7 @@ def factor(
     if isinstance(matrix, DistributedMatrix):
         require_time_to_factor(matrix)
         return matrix.factor()
+    matrix = canonical_rows(matrix)
     reused = reused or cholesky.Reused()
     solve = None if many_solves or reused.knows(matrix) else band_solver(matrix)
     if solve:

@@ -54,6 +54,15 @@ def own_copy(matrix: Matrix) -> Matrix:
     return matrix.copy() if sp.issparse(matrix) else matrix
 
 
+def canonical_rows(matrix: Matrix) -> Matrix:
+    """A sparse matrix as a CSR array with no duplicates and with sorted indices, which a product lacks."""
+    rows = matrix.tocsr()
+    if not rows.has_canonical_format:
+        rows = rows.copy()
+        rows.sum_duplicates()
+    return rows
+
+
 def to_dense(matrix: Matrix) -> Vector:
     """A dense array, for matrices that the caller knows to be small."""
     if not (is_operator(matrix) or sp.issparse(matrix)):

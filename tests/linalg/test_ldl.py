@@ -110,6 +110,13 @@ def test_a_large_symmetric_matrix_needs_no_lu(many_solves, shift, without_superl
     assert np.allclose(solve(1j * (A @ np.ones(8100))), 1j)
 
 
+@pytest.mark.parametrize("form", ["csr", "csc", "coo"])
+def test_a_product_needs_no_lu_whatever_its_form(form, without_superlu):
+    A = shifted(laplacian(90, 90), 1.0)
+    gram = (A @ A).asformat(form)
+    assert_solves(factor(gram), gram)
+
+
 @pytest.mark.parametrize("diagonal", [1.0, 1e-9])
 def test_a_matrix_that_needs_row_exchanges_gets_them(diagonal):
     A = shifted(laplacian(90, 92), diagonal - 4)
