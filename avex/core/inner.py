@@ -27,6 +27,7 @@ from avex.linalg.factorizer import Factorizer
 from avex.linalg.matrices import for_any_field, is_operator, is_stored, plus_diagonal, principal_block
 from avex.linalg.residual import linear_residual
 from avex.linalg.series import Series
+from avex.linalg.sides import Sides
 
 ONE_SWEEP = MaxIterations(1)
 PAPER_RULE = RelativeResidual(1e-2) | MaxIterations(10)
@@ -124,12 +125,18 @@ class ShiftedSolvers:
     Without a splitting they share one analysis of the matrix.
     """
 
-    def __init__(self, matrix: Matrix, splitting: InnerSplitting | None, rule: RuleLike | None) -> None:
+    def __init__(
+        self,
+        matrix: Matrix,
+        splitting: InnerSplitting | None,
+        rule: RuleLike | None,
+        sides: Sides | None = None,
+    ) -> None:
         self._matrix = matrix
         self._splitting = splitting
         self._rule = rule
         is_factored = splitting is None and rule is None and is_stored(matrix)
-        self._factorizer = Factorizer(matrix) if is_factored else None
+        self._factorizer = Factorizer(matrix, sides) if is_factored else None
 
     @property
     def has_multipliers(self) -> bool:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from avex._caching import cached_property
 from avex.errors import SingularError, is_installed
@@ -23,16 +22,21 @@ from avex.linalg.factor import diagonal_pivots, factor, require_time_to_factor
 from avex.linalg.ldl.factors import Analysis, panels_pay
 from avex.linalg.matrices import plus_diagonal, principal_block
 from avex.linalg.pivots import is_accurate
+from avex.linalg.sides import Sides, find_sides
 
 # SuperLU exchanges rows only where a pivot has all but vanished.
 _LEAST_PIVOT = 1e-20
 
 
 class Factorizer:
-    """For a dense or CSR array. New factors replace the last, so threads must not share one."""
+    """For a dense or CSR array. New factors replace the last, so threads must not share one.
 
-    def __init__(self, matrix: Matrix) -> None:
+    A caller that has found the `sides` of the matrix already can spare it the search.
+    """
+
+    def __init__(self, matrix: Matrix, sides: Sides | None = None) -> None:
         self._matrix = matrix
+        self._sides = sides
         self._reused = cholesky.Reused()
 
     def exact(self, shift: Any, free: Vector | None = None) -> Sweep:
@@ -97,10 +101,10 @@ class Factorizer:
         if rounds is not None:
             return _DenseTail(self._matrix, rounds)
         is_compiled = panels_pay(self._matrix)
-        signs = _symmetrizing_signs(self._matrix) if is_compiled or is_installed("qdldl") else None
-        if signs is None:
+        sides = (self._sides or find_sides(self._matrix)) if is_compiled or is_installed("qdldl") else None
+        if sides is None:
             return _SuperLU(self._matrix)
-        return (_Panels if is_compiled else _QDLDL)(self._matrix, signs)
+        return (_Panels if is_compiled else _QDLDL)(self._matrix, sides.signs)
 
 
 class _Pattern:
@@ -209,29 +213,3 @@ class _DenseTail(_Pattern):
             return factor_in_rounds(self._stored.tocsr(), self._rounds)
         except SingularError as error:
             raise RuntimeError("a pivot is zero") from error
-
-
-def _symmetrizing_signs(matrix: Matrix) -> Vector | None:
-    """Signs for the rows that make the matrix symmetric, if there are any."""
-    size = matrix.shape[0]
-    pairs = matrix + 1j * matrix.T  # Each entry with the one across the diagonal.
-    rows = np.repeat(np.arange(size, dtype=pairs.indices.dtype), np.diff(pairs.indptr))
-    entries = pairs.data.real * (pairs.indices != rows)  # A penalty on the diagonal would hide the rest.
-    mirrored = pairs.data.imag * (pairs.indices != rows)
-    noise = 16 * EPS * np.abs(entries).max(initial=0.0)
-    are_equal = np.abs(entries + mirrored) > noise
-    are_opposite = np.abs(entries - mirrored) > noise
-    if (are_equal & are_opposite).any():
-        return None
-    # Each variable has a node for either sign. Equal entries join equal signs, and opposite ones opposite.
-    linked = np.where(are_equal | are_opposite, pairs.indices, rows)
-    ends = np.append(
-        np.where(are_opposite, linked + size, linked), np.where(are_opposite, linked, linked + size)
-    )
-    starts = np.append(pairs.indptr, pairs.nnz + pairs.indptr[1:])
-    graph = sp.csr_array((np.ones(len(ends)), ends, starts), shape=(2 * size, 2 * size))
-    # All links go both ways, so this spares a transpose.
-    plus, minus = connected_components(graph, connection="strong")[1].reshape(2, size)
-    if (plus == minus).any():
-        return None
-    return np.where(plus < minus, 1.0, -1.0)

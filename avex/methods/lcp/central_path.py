@@ -75,7 +75,7 @@ class Systems:
     """Solves with M plus a diagonal. Cheap factors serve until they first prove too inaccurate."""
 
     def __init__(self, M: Matrix, solvers: ShiftedSolvers, run: Run) -> None:
-        self._M = M
+        self.M = M
         self._solvers = solvers
         self._run = run
         self._rough = list(_ROUGH_REGULARIZATIONS) if solvers.has_multipliers else []
@@ -96,7 +96,7 @@ class Systems:
         sweep = self.factored(diagonal)
 
         def product(x: Vector) -> Vector:
-            return np.asarray(self._M @ x + diagonal * x)
+            return np.asarray(self.M @ x + diagonal * x)
 
         def solve(right_side: Vector, guess: Solution | None) -> Solution:
             nonlocal sweep

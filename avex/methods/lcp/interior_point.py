@@ -14,17 +14,19 @@ import attrs
 import numpy as np
 
 from avex.core.complementarity import Complementarity
+from avex.core.inner import ShiftedSolvers
 from avex.core.judge import Point
 from avex.core.method import ComplementarityMethod, Iteration, Steps
 from avex.core.parameters import count
 from avex.core.result import GiveUp, Status
 from avex.core.run import Run
 from avex.errors import SingularError
-from avex.linalg.backend import Matrix, Vector
-from avex.linalg.matrices import absolute_row_sums, scaled
-from avex.linalg.scaling import power_of_two, symmetric_balance
+from avex.linalg.backend import Vector
+from avex.linalg.matrices import scaled
+from avex.linalg.sides import find_sides
 from avex.methods.lcp.active_set import ActiveSet
 from avex.methods.lcp.central_path import REGULARIZATION, CentralPath, ScaledProblem, Start, Systems, refined
+from avex.methods.lcp.path_units import Centred, centred, scalings
 
 # The least size of a start, how much larger each new one is, and how many there are.
 _MARGIN = 10.0
@@ -59,66 +61,54 @@ class InteriorPoint(ComplementarityMethod):
         if not len(movable):
             return finish
         M = problem.M if len(movable) == problem.size else problem.block(movable)
+        weights = problem.weights[movable]
+        sides = None if np.array_equal(M.diagonal(), weights) else find_sides(M)
 
         def steps(run: Run) -> Steps:
-            for scales in _scalings(M, problem.weights[movable]):
-                follower = _PathFollower(problem, run, scaled(M, scales, scales), movable, scales)
-                yield from follower.steps(finish)
+            data = centred(problem, run.b, movable)
+            for scales in scalings(M, weights, sides, data):
+                even = scaled(M, scales, scales)
+                known = sides if sides and sides.symmetrize(even) else None
+                systems = Systems(
+                    even, ShiftedSolvers(even, problem.splitting, problem.inner_stop, known), run
+                )
+                yield from _PathFollower(problem, run, systems, movable, scales, data).steps(finish)
             raise GiveUp(Status.STALLED, "the central path led to no solution from any start")
 
         return lambda run: itertools.islice(steps(run), self.steps)
 
 
-def _scalings(M: Matrix, weights: Vector) -> Iterator[Vector]:
-    """Units to try. Those that the diagonal gives are sure; without it, the given ones may be the better."""
-    if not np.array_equal(M.diagonal(), weights):
-        yield _unless_nearly_even(symmetric_balance(M))
-    by_weight = power_of_two(1 / np.sqrt(weights))
-    yield _unless_nearly_even(by_weight * symmetric_balance(scaled(M, by_weight, by_weight)))
-
-
-def _unless_nearly_even(scales: Vector) -> Vector:
-    """Scales that hardly differ would only spoil the smoothness on which multigrid relies."""
-    return np.full(len(scales), scales.min()) if scales.max() <= 4 * scales.min() else scales
-
-
-def _centre(problem: Complementarity, q: Vector) -> Vector:
-    """The point within the bounds nearest to zero, with each variable that its diagonal entry fixes in place.
-
-    Otherwise the load of a penalty row would set the scale for all the rest.
-    """
-    origin = problem.clip(np.zeros(problem.size))
-    diagonal = problem.M.diagonal()
-    is_fixed = diagonal > 0.99 * absolute_row_sums(problem.M)
-    step = np.divide(problem.M @ origin + q, diagonal, out=np.zeros(problem.size), where=is_fixed)
-    return problem.clip(origin - step)
-
-
 class _PathFollower:
     """Follows the central path from one start after another, in one choice of units.
 
-    `M` is the block of the `movable` variables, with `scales` on both sides.
+    The matrix of the `systems` is the block of the `movable` variables, with `scales` on both sides.
     """
 
     def __init__(
-        self, problem: Complementarity, run: Run, M: Matrix, movable: Vector, scales: Vector
+        self,
+        problem: Complementarity,
+        run: Run,
+        systems: Systems,
+        movable: Vector,
+        scales: Vector,
+        data: Centred,
     ) -> None:
         self._problem = problem
         self._run = run
         self._movable = movable
-        self._systems = Systems(M, problem.shifted_solvers(M), run)
-        self._centre = centre = _centre(problem, run.b)
-        w = scales * (problem.M @ centre + run.b)[movable]
+        self._systems = systems
+        self._centre = data.centre
+        w = scales * data.w
         unit = np.abs(w).max() or 1.0
         self._units = scales * unit
-        lower = np.where(problem.has_lower, problem.lower - centre, -np.inf)[movable] / self._units
-        upper = np.where(problem.has_upper, problem.upper - centre, np.inf)[movable] / self._units
+        lower = data.lower / self._units
+        upper = data.upper / self._units
         low = np.flatnonzero(lower > -np.inf)
         high = np.flatnonzero(upper < np.inf)
         sides = np.repeat([1.0, -1.0], [len(low), len(high)])
         limits = np.append(lower[low], upper[high])
         variables = np.append(low, high)
-        self._rescaled = ScaledProblem(M, w / unit, lower, upper, variables, sides, limits)
+        self._rescaled = ScaledProblem(systems.M, w / unit, lower, upper, variables, sides, limits)
         self._bounds = np.append(problem.lower[movable[low]], problem.upper[movable[high]])
 
     def steps(self, finish: Iteration) -> Steps:
