@@ -20,7 +20,7 @@ from avex.linalg.cost import may_fill_up
 from avex.linalg.dense_tail import elimination_rounds, factor_in_rounds
 from avex.linalg.factor import diagonal_pivots, factor, require_time_to_factor
 from avex.linalg.ldl.factors import Analysis, panels_pay
-from avex.linalg.matrices import plus_diagonal, principal_block
+from avex.linalg.matrices import canonical_rows, plus_diagonal, principal_block
 from avex.linalg.pivots import is_accurate
 from avex.linalg.sides import Sides, find_sides
 
@@ -54,6 +54,10 @@ class Factorizer:
 
     def quasi_definite(self, shift: Vector, free: Vector | None = None) -> Sweep:
         """The same for a monotone matrix and a positive shift. It loses digits, so refine its solves."""
+        if free is not None and "_pattern" not in vars(self):
+            block = principal_block(self._matrix, free)
+            if not block.nnz:  # A first guess often frees only multipliers, and no other may follow.
+                return lambda vector: vector / shift
         pattern = self._pattern
         size = self._matrix.shape[0]
         if free is None:
@@ -103,22 +107,17 @@ class Factorizer:
         is_compiled = panels_pay(self._matrix)
         sides = (self._sides or find_sides(self._matrix)) if is_compiled or is_installed("qdldl") else None
         if sides is None:
-            return _SuperLU(self._matrix)
+            return _SuperLU(_with_full_diagonal(self._matrix))
         return (_Panels if is_compiled else _QDLDL)(self._matrix, sides.signs)
 
 
 class _Pattern:
-    """Entries in CSC order, with a place for each one on the diagonal."""
+    """The entries of a CSC array that has a place for each one on the diagonal."""
 
-    def __init__(self, matrix: Matrix, *, upper: bool = False) -> None:
-        index = np.arange(matrix.shape[0])
-        rows = np.repeat(index, np.diff(matrix.indptr))
-        kept = rows <= matrix.indices if upper else slice(None)
-        places = np.append(rows[kept], index), np.append(matrix.indices[kept], index)
-        stored = sp.csc_matrix((np.append(matrix.data[kept], 0.0 * index), places), shape=matrix.shape)
+    def __init__(self, stored: Matrix) -> None:
         self.values = stored.data.copy()
         self.rows = stored.indices
-        self.columns = np.repeat(index, np.diff(stored.indptr))
+        self.columns = np.repeat(np.arange(stored.shape[0]), np.diff(stored.indptr))
         self._stored = stored
         self._diagonal = np.flatnonzero(self.rows == self.columns)
 
@@ -130,8 +129,8 @@ class _Symmetric(_Pattern):
     """The upper triangle, once the `signs` of the rows have made the matrix symmetric."""
 
     def __init__(self, matrix: Matrix, signs: Vector) -> None:
-        super().__init__(matrix, upper=True)
-        self.values *= signs[self.rows]
+        super().__init__(_lower_rows_as_columns(matrix))
+        self.values *= signs[self.columns]
         self._signs = signs
 
     def factor(self, values: Vector, shift: Vector) -> Sweep:
@@ -203,7 +202,7 @@ class _DenseTail(_Pattern):
     """For a matrix that fills up."""
 
     def __init__(self, matrix: Matrix, rounds: list[Vector]) -> None:
-        super().__init__(matrix)
+        super().__init__(_with_full_diagonal(matrix))
         self._rounds = rounds
 
     def factor(self, values: Vector, shift: Vector) -> Sweep:
@@ -213,3 +212,23 @@ class _DenseTail(_Pattern):
             return factor_in_rounds(self._stored.tocsr(), self._rounds)
         except SingularError as error:
             raise RuntimeError("a pivot is zero") from error
+
+
+def _with_full_diagonal(matrix: Matrix) -> Matrix:
+    index = np.arange(matrix.shape[0])
+    rows = np.repeat(index, np.diff(matrix.indptr))
+    places = np.append(rows, index), np.append(matrix.indices, index)
+    return sp.csc_matrix((np.append(matrix.data, 0.0 * index), places), shape=matrix.shape)
+
+
+def _lower_rows_as_columns(matrix: Matrix) -> Matrix:
+    """Each ends on the diagonal. For a symmetric matrix, they make up the upper triangle."""
+    matrix = canonical_rows(matrix)
+    index = np.arange(matrix.shape[0])
+    rows = np.repeat(index, np.diff(matrix.indptr))
+    (kept,) = (matrix.indices < rows).nonzero()
+    ends = np.searchsorted(kept, matrix.indptr[1:])
+    values = np.insert(matrix.data.take(kept), ends, matrix.diagonal())
+    indices = np.insert(matrix.indices.take(kept), ends, index)
+    starts = np.append(0, ends + index + 1).astype(indices.dtype)
+    return sp.csc_matrix((values, indices, starts), shape=matrix.shape)

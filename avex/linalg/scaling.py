@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from avex.linalg.backend import Matrix, Vector
+from avex.linalg.backend import SERIAL, Matrix, Vector
+from avex.linalg.krylov import conjugate_gradients
 
 _SWEEPS = 10
+_LOG_SWEEPS = 50
 
 
 def power_of_two(values: Vector) -> Vector:
@@ -73,6 +75,26 @@ def symmetric_balance(matrix: Matrix) -> Vector:
         if _are_near_one(ratios):
             break
     return power_of_two(scales)
+
+
+def geometric_balance(matrix: Matrix) -> Vector:
+    """One scale for rows and columns alike, which brings the entries' logarithms nearest to zero.
+
+    That is the least-squares problem of Curtis and Reid (1972). Unlike the others, its result does not depend
+    on the units that the matrix came in.
+    """
+    moduli = abs(matrix) + abs(matrix).T
+    links = (moduli > 0).astype(float)
+    if isinstance(moduli, np.ndarray):
+        logs = np.log2(moduli, out=moduli, where=moduli > 0).sum(axis=1)
+    else:
+        moduli.data = np.log2(moduli.data)
+        logs = moduli.sum(axis=1)
+    counts = np.maximum(links.sum(axis=1), 1)
+    exponents = conjugate_gradients(
+        lambda v: links @ v + counts * v, -logs, lambda v: v / counts, SERIAL, rtol=1e-3, maxiter=_LOG_SWEEPS
+    )
+    return power_of_two(np.exp2(exponents.clip(-300, 300)))
 
 
 def _are_near_one(ratios: Vector) -> bool:

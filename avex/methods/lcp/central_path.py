@@ -44,7 +44,7 @@ class ScaledProblem(NamedTuple):
 
     def distances(self, z: Vector) -> Vector:
         """From each bound; negative beyond it."""
-        return np.asarray(self.sides * (z[self.variables] - self.limits))
+        return np.asarray(self.sides * (z.take(self.variables) - self.limits))
 
 
 class Solution(NamedTuple):
@@ -184,7 +184,8 @@ class CentralPath:
         slacks = self.slacks
         multipliers = self.multipliers
         sides = problem.sides
-        diagonal = self._gathered(multipliers / slacks)
+        ratios = multipliers / slacks
+        diagonal = self._gathered(ratios)
         w = problem.M @ self.z + problem.q
         defect = problem.distances(self.z) - slacks
         # The error of a solve stays in w, so it must be small beside what is still wrong there.
@@ -192,11 +193,13 @@ class CentralPath:
         misses = np.minimum(slacks, multipliers)
         solve = self._systems.refined(diagonal, 1e-3 * math.sqrt(imbalance @ imbalance + misses @ misses))
 
+        pulls = ratios * defect
+
         def newton(targets: Vector, similar: _Step | None) -> _Step:
-            right_side = self._gathered(sides * (targets - multipliers * defect) / slacks) - w
-            dz = solve(right_side, similar and similar.z)
-            ds = sides * dz.x[problem.variables] + defect
-            dm = (targets - multipliers * ds) / slacks - multipliers
+            wanted = targets / slacks
+            dz = solve(self._gathered(sides * (wanted - pulls)) - w, similar and similar.z)
+            ds = sides * dz.x.take(problem.variables) + defect
+            dm = wanted - ratios * ds - multipliers
             shrinkage = -float(min((ds / slacks).min(initial=0.0), (dm / multipliers).min(initial=0.0)))
             return _Step(dz, ds, dm, _TO_BOUNDARY / max(shrinkage, _TO_BOUNDARY))
 

@@ -64,15 +64,21 @@ class InteriorPoint(ComplementarityMethod):
         weights = problem.weights[movable]
         sides = None if np.array_equal(M.diagonal(), weights) else find_sides(M)
 
-        def steps(run: Run) -> Steps:
+        def followers(run: Run) -> Iterator[_PathFollower]:
             data = centred(problem, run.b, movable)
             for scales in scalings(M, weights, sides, data):
                 even = scaled(M, scales, scales)
                 known = sides if sides and sides.symmetrize(even) else None
-                systems = Systems(
-                    even, ShiftedSolvers(even, problem.splitting, problem.inner_stop, known), run
-                )
-                yield from _PathFollower(problem, run, systems, movable, scales, data).steps(finish)
+                solvers = ShiftedSolvers(even, problem.splitting, problem.inner_stop, known)
+                yield _PathFollower(problem, run, Systems(even, solvers, run), movable, scales, data)
+
+        def steps(run: Run) -> Steps:
+            # Other units help more often than exact factors do, and cost far less.
+            rough, exact = itertools.tee(followers(run))
+            for follower in itertools.takewhile(lambda each: each.has_cheap_factors, rough):
+                yield from follower.cheap_steps(finish)
+            for follower in exact:
+                yield from follower.exact_steps(finish)
             raise GiveUp(Status.STALLED, "the central path led to no solution from any start")
 
         return lambda run: itertools.islice(steps(run), self.steps)
@@ -111,12 +117,18 @@ class _PathFollower:
         self._rescaled = ScaledProblem(systems.M, w / unit, lower, upper, variables, sides, limits)
         self._bounds = np.append(problem.lower[movable[low]], problem.upper[movable[high]])
 
-    def steps(self, finish: Iteration) -> Steps:
-        if not self._systems.is_exact:  # The cheap factors get a close start, and a far one if that jams.
-            path = yield from self._path(finish, self._close_start())
-            if not path.infeasibility < 1e-6:
-                yield from self._path(finish, next(self._starts()))
-            self._systems.make_exact()
+    @property
+    def has_cheap_factors(self) -> bool:
+        return not self._systems.is_exact
+
+    def cheap_steps(self, finish: Iteration) -> Steps:
+        """From a close start, and from a far one if that jams."""
+        path = yield from self._path(finish, self._close_start())
+        if not path.infeasibility < 1e-6:
+            yield from self._path(finish, next(self._starts()))
+
+    def exact_steps(self, finish: Iteration) -> Steps:
+        self._systems.make_exact()
         for start in itertools.islice(self._starts(), _STARTS):
             path = yield from self._path(finish, start)
             if start.reach <= _MARGIN * _GROWTH and path.infeasibility < 1e-6 and path.gap() < 1e-12:

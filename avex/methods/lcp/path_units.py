@@ -13,8 +13,12 @@ import numpy as np
 from avex.core.complementarity import Complementarity
 from avex.linalg.backend import Matrix, Vector
 from avex.linalg.matrices import absolute_row_sums, scaled
-from avex.linalg.scaling import power_of_two, symmetric_balance
+from avex.linalg.scaling import geometric_balance, power_of_two, reciprocal, symmetric_balance
 from avex.linalg.sides import Sides
+
+# Our estimates are rough. Where they would move each side by no more than this, the given units are as good.
+_MODERATE = 128.0
+_SWEEPS = 4
 
 
 class Centred(NamedTuple):
@@ -42,13 +46,22 @@ def centred(problem: Complementarity, q: Vector, movable: Vector) -> Centred:
 
 
 def scalings(M: Matrix, weights: Vector, sides: Sides | None, data: Centred) -> Iterator[Vector]:
-    """Units to try. Those that the diagonal gives are sure; without it, the given ones may be the better."""
+    """Units to try. Those that the diagonal gives are sure. Without it, the given ones may be the better.
+
+    Geometric means forget the given units altogether, but a few tiny entries can mislead them.
+    """
+    levels = np.ones(len(weights))
     if sides is not None:
-        levels = _levels(M, sides, data)
+        levels = _levels(levels, M, sides, data)
+    is_moderate = levels.min() >= 1 / _MODERATE and levels.max() <= _MODERATE
+    if is_moderate and not np.array_equal(M.diagonal(), weights):
+        yield _unless_nearly_even(symmetric_balance(M))
+    if sides is not None:
         if (levels != 1).any():
             yield _balanced_from(levels, M)
-    if not np.array_equal(M.diagonal(), weights):
-        yield _unless_nearly_even(symmetric_balance(M))
+        is_plus = sides.signs > 0
+        geometric = geometric_balance(scaled(M, is_plus, ~is_plus))
+        yield _balanced_from(geometric * _levels(geometric, M, sides, data), M)
     yield _balanced_from(power_of_two(1 / np.sqrt(weights)), M)
 
 
@@ -61,34 +74,42 @@ def _unless_nearly_even(scales: Vector) -> Vector:
     return np.full(len(scales), scales.min()) if scales.max() <= 4 * scales.min() else scales
 
 
-def _levels(M: Matrix, sides: Sides, data: Centred) -> Vector:
-    """Scales that give the two sides about the same size at the solution.
+def _levels(units: Vector, M: Matrix, sides: Sides, data: Centred) -> Vector:
+    """Factors for the `units` that give the two sides about one size at the solution.
 
     A side's size shows in its bounds, and in the loads of the opposite side. Either may mislead, as a bound
-    of 1e10 does, so the given units change only as far as both agree.
+    of 1e10 does, so the units change only as far as both agree.
     """
-    is_plus = sides.own < sides.other
-    coupling = scaled(M, is_plus, ~is_plus)
-    units = symmetric_balance(coupling)
-    is_coupled = absolute_row_sums(coupling) + absolute_row_sums(coupling.T) > 0
-    count = 2 * len(units)
+    units = _balancing_the_coupling(units, M, sides.signs > 0)
+    count = max(sides.own.max(), sides.other.max()) + 1
+    opposite = np.arange(count)
+    opposite[sides.own] = sides.other
+    opposite[sides.other] = sides.own
 
-    def means(*vectors: Vector) -> Vector:
-        """For each side, of the finite entries that are not zero. NaN if it has none."""
-        sizes = np.abs(vectors)
-        sizes[~(is_coupled & (sizes < np.inf))] = 0.0
-        totals = np.bincount(sides.own, sizes.sum(axis=0), count)
-        return np.asarray(totals / np.bincount(sides.own, np.count_nonzero(sizes, axis=0), count))
+    def means(values: Vector, labels: Vector = sides.own) -> Vector:
+        """For each side, of the finite values that are not zero. NaN if it has none."""
+        sizes = np.abs(values)
+        counts = (sizes > 0) & (sizes < np.inf)
+        labels = labels[counts]
+        return np.asarray(np.bincount(labels, sizes[counts], count) / np.bincount(labels, minlength=count))
 
     loads = means(units * data.w)
-    bounds = means(data.lower / units, data.upper / units)
-    diagonals = means(units**2 * M.diagonal())
-    plus = np.minimum(sides.own, sides.other)
-    minus = np.maximum(sides.own, sides.other)
-    least = np.fmin(loads[plus], bounds[minus]) / np.fmax(loads[minus], bounds[plus])
-    most = np.fmax(loads[plus], bounds[minus]) / np.fmin(loads[minus], bounds[plus])
-    ratios = np.clip(1.0, least, most)  # The size of the minus side over that of the plus side.
+    bounds = means(np.append(data.lower / units, data.upper / units), np.tile(sides.own, 2))
+    least = np.fmin(loads[opposite], bounds)
+    most = np.fmax(loads[opposite], bounds)
+    ratios = np.clip(1.0, least / most[opposite], most / least[opposite])
     # A diagonal entry turns the size of its own side into a load.
-    ratios = np.fmin(np.fmax(ratios, diagonals[plus]), 1 / diagonals[minus])
-    ratios[np.isnan(ratios)] = 1.0
-    return power_of_two(ratios ** np.where(is_plus, -0.5, 0.5))
+    diagonals = means(units**2 * M.diagonal())
+    ratios = np.fmin(np.fmax(ratios, diagonals[opposite]), 1 / diagonals)
+    ratios = ratios / ratios[opposite]  # Where both sides have a diagonal, they meet halfway.
+    return power_of_two(np.where(ratios > 0, ratios, 1.0) ** 0.25)[sides.own]
+
+
+def _balancing_the_coupling(units: Vector, M: Matrix, is_plus: Vector) -> Vector:
+    """Units in which each row's entries on the opposite side have a norm near one. NaN if it has none."""
+    squares = M**2
+    weights = units**2
+    for _ in range(_SWEEPS):
+        sums = np.where(is_plus, squares @ (weights * ~is_plus), squares @ (weights * is_plus))
+        weights = np.sqrt(weights * reciprocal(sums))
+    return np.where(sums > 0, np.sqrt(weights), np.nan)
