@@ -46,12 +46,23 @@ def _links(entries: Vector, mirrored: Vector) -> tuple[Vector, Vector]:
     return np.abs(entries + mirrored) > noise, np.abs(entries - mirrored) > noise
 
 
+def _paired(matrix: Matrix) -> tuple[Matrix, Vector, Vector]:
+    """A symmetric pattern, with the entry at each place and the one across the diagonal."""
+    transposed = matrix.T.tocsr()
+    if np.array_equal(matrix.indptr, transposed.indptr) and np.array_equal(
+        matrix.indices, transposed.indices
+    ):
+        return matrix, matrix.data, transposed.data
+    pairs = matrix + 1j * transposed
+    return pairs, pairs.data.real, pairs.data.imag
+
+
 def _of_rows(matrix: Matrix) -> Sides | None:
     size = matrix.shape[0]
-    pairs = matrix + 1j * matrix.T
+    pairs, entries, mirrored = _paired(matrix)
     rows = np.repeat(np.arange(size, dtype=pairs.indices.dtype), np.diff(pairs.indptr))
     is_beside = pairs.indices != rows
-    are_equal, are_opposite = _links(pairs.data.real * is_beside, pairs.data.imag * is_beside)
+    are_equal, are_opposite = _links(entries * is_beside, mirrored * is_beside)
     if (are_equal & are_opposite).any():
         return None
     # Each variable has a node for either sign, and a side is a connected set of nodes.
