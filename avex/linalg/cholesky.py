@@ -11,7 +11,7 @@ from avex.linalg.ldl.factors import Analysis, panels_pay
 from avex.linalg.pivots import has_strong_diagonal, is_accurate
 
 
-class Factors(Protocol):
+class SymmetricFactors(Protocol):
     def solve(self, vector: Vector) -> Vector: ...
 
     def repeated_solver(self) -> Sweep:
@@ -26,7 +26,7 @@ def suits(matrix: Matrix) -> bool:
     return may_be_definite(matrix) and (cholmod.takes(size) or panels_pay(matrix))
 
 
-def sound_factors(analysis: Analysis, matrix: Matrix, entries: Vector) -> Factors | None:
+def sound_factors(analysis: Analysis, matrix: Matrix, entries: Vector) -> SymmetricFactors | None:
     """None if the matrix is singular, or so indefinite that it needs row exchanges.
 
     `entries` are those of the matrix, in the pattern that was analysed.
@@ -53,7 +53,7 @@ class Reused:
         starts, indices, _ = self._last
         return np.array_equal(starts, matrix.indptr) and np.array_equal(indices, matrix.indices)
 
-    def __call__(self, matrix: Matrix) -> Factors | None:
+    def __call__(self, matrix: Matrix) -> SymmetricFactors | None:
         """The factors of a matrix that `suits`, unless it needs row exchanges."""
         if self._last is None or not self.knows(matrix):
             analyse = cholmod.Cholesky if cholmod.takes(matrix.shape[0]) else Analysis

@@ -18,7 +18,7 @@ from avex.linalg.sides import Sides
 
 # Our estimates are rough. Where they would move each side by no more than this, the given units are as good.
 _MODERATE = 128.0
-_SWEEPS = 4
+_BALANCING_SWEEPS = 4
 
 
 class Centred(NamedTuple):
@@ -97,19 +97,22 @@ def _levels(units: Vector, M: Matrix, sides: Sides, data: Centred) -> Vector:
     bounds = means(np.append(data.lower / units, data.upper / units), np.tile(sides.own, 2))
     least = np.fmin(loads[opposite], bounds)
     most = np.fmax(loads[opposite], bounds)
-    ratios = np.clip(1.0, least / most[opposite], most / least[opposite])
+    ratios = np.clip(1.0, least / most[opposite], most / least[opposite])  # Own size over the opposite one.
     # A diagonal entry turns the size of its own side into a load.
     diagonals = means(units**2 * M.diagonal())
     ratios = np.fmin(np.fmax(ratios, diagonals[opposite]), 1 / diagonals)
-    ratios = ratios / ratios[opposite]  # Where both sides have a diagonal, they meet halfway.
-    return power_of_two(np.where(ratios > 0, ratios, 1.0) ** 0.25)[sides.own]
+    ratios = np.sqrt(ratios / ratios[opposite])  # Where both sides have a diagonal, they meet halfway.
+    # A full diagonal that outweighs the constraints sets the units by itself, once the entries are balanced.
+    is_full = np.bincount(sides.own, M.diagonal() == 0, count) == 0
+    is_kept = ~(ratios > 0) | np.where(ratios < 1, is_full, is_full[opposite])
+    return power_of_two(np.sqrt(np.where(is_kept, 1.0, ratios)))[sides.own]
 
 
 def _balancing_the_coupling(units: Vector, M: Matrix, is_plus: Vector) -> Vector:
     """Units in which each row's entries on the opposite side have a norm near one. NaN if it has none."""
     squares = M**2
     weights = units**2
-    for _ in range(_SWEEPS):
+    for _ in range(_BALANCING_SWEEPS):
         sums = np.where(is_plus, squares @ (weights * ~is_plus), squares @ (weights * is_plus))
         weights = np.sqrt(weights * reciprocal(sums))
     return np.where(sums > 0, np.sqrt(weights), np.nan)
