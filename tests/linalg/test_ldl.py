@@ -162,7 +162,8 @@ assert "numba" not in sys.modules"""
 
 def test_a_short_time_limit_does_not_wait_for_the_compiler(monkeypatch, tmp_path):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    script = """import numpy as np, scipy.sparse as sp, time
+    script = """import sys; sys.modules["sksparse"] = None
+import numpy as np, scipy.sparse as sp, time
 from avex.linalg.clock import time_limit
 from avex.linalg.factor import factor
 T = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(90, 90))

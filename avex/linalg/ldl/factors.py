@@ -76,7 +76,7 @@ class Analysis:
         self._tallest = int(heights.max())
         self._flops = float((widths * np.square(heights, dtype=float)).sum())
 
-    def factor(self, entries: Vector) -> "Factors | None":
+    def factor(self, entries: Vector) -> "PanelFactors | None":
         """`entries` take the place of the array's `data`. None if a pivot is zero."""
         from avex.linalg.ldl.panels import factor_panels
 
@@ -94,10 +94,10 @@ class Analysis:
         with one_blas_thread():
             arrays = self._owners, values, pivots, offsets, next_rows, *lists, *products
             is_complete = factor_panels(*self.layout, *arrays)
-        return Factors(self, values, pivots) if is_complete else None
+        return PanelFactors(self, values, pivots) if is_complete else None
 
 
-class Factors:
+class PanelFactors:
     """Threads may share them."""
 
     def __init__(self, analysis: Analysis, values: Vector, pivots: Vector) -> None:
