@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
-from avex.errors import warn_user
+from avex.errors import InputError, warn_user
 from avex.linalg.backend import EPS, Matrix, Sweep, Vector
 from avex.linalg.clock import paused
 from avex.linalg.threads import over_rows
@@ -155,7 +155,20 @@ def _packed(rows: Matrix, scales: Any, pivots: Vector) -> Any:
 
 def _packed_solver(lower: Any, upper: Any, pivots: Vector, *places: Vector) -> Sweep:
     orders = (np.argsort(each).astype(np.uint32) for each in places)
-    return partial(kernels().solve_ldu, *lower, *upper, 1 / pivots, *orders)
+    return checked_solve(partial(kernels().solve_ldu, *lower, *upper, 1 / pivots, *orders), len(pivots))
+
+
+def checked_solve(kernel: Sweep, size: int) -> Sweep:
+    """A kernel takes one vector, and would read and write past the end of a short one."""
+
+    def solve(vector: Vector) -> Vector:
+        if vector.shape == (size,):
+            return kernel(vector)
+        if vector.ndim != 2 or len(vector) != size:
+            raise InputError(f"a right side must have {size} rows, but has shape {vector.shape}")
+        return np.stack([kernel(column.copy()) for column in vector.T], axis=1)
+
+    return solve
 
 
 def chebyshev_step(

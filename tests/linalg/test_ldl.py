@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import splu
 
 import avex
+import avex.tools
 from avex.errors import SingularError
 from avex.linalg import cholesky, cholmod, factorizer, superlu
 from avex.linalg.factor import factor
@@ -115,6 +116,16 @@ def test_a_product_needs_no_lu_whatever_its_form(form, without_superlu):
     A = shifted(laplacian(90, 90), 1.0)
     gram = (A @ A).asformat(form)
     assert_solves(factor(gram), gram)
+
+
+@pytest.mark.parametrize("make", [factor, avex.tools.factor, lambda A: avex.tools.factor(sp.tril(A))])
+def test_compiled_solves_take_columns_and_refuse_a_wrong_size(make):
+    solve = make(laplacian(90, 90))
+    b = np.random.default_rng(0).normal(size=(8100, 2))
+    assert np.array_equal(solve(b)[:, 1], solve(b[:, 1].copy()))
+    for shape in [(5,), (8101,), (5, 8100)]:
+        with pytest.raises(avex.InputError, match="8100 rows"):
+            solve(np.ones(shape))
 
 
 @pytest.mark.parametrize("diagonal", [1.0, 1e-9])

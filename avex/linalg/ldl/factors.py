@@ -115,13 +115,11 @@ class PanelFactors:
         return np.where(np.abs(shares) > 4 * EPS, shares, 0.0)
 
     def solve(self, vector: Vector) -> Vector:
-        if vector.ndim > 1:
-            return np.stack([self.solve(column) for column in vector.T], axis=1)
-        size = len(self._places)
-        if len(vector) != size:
-            raise ValueError(f"a right side must have {size} entries, not {len(vector)}")
+        return compiled.checked_solve(self._solve_one, len(self._places))(vector)
+
+    def _solve_one(self, vector: Vector) -> Vector:
         x = np.array(vector, float)
-        self._kernel(*self._layout, self._places, self._values, self._pivots, np.empty(size), x)
+        self._kernel(*self._layout, self._places, self._values, self._pivots, np.empty(len(x)), x)
         return x
 
     def repeated_solver(self) -> Sweep:
