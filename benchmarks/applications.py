@@ -74,7 +74,7 @@ def programs() -> avex.Table:
             M = sp.csr_array((data["M_data"], data["M_indices"], data["M_indptr"]), shape=(size, size))
             problem = M, data["q"], data["lower"], data["upper"]
             racers = partial(by_piqp, *problem, int(data["nx"])), partial(avex.solve_lcp, *problem)
-            (peer, _), (ours, result) = race(*racers, repeats=3)
+            (peer, _), (ours, result) = race(*racers, repeats=7)
             assert result.success, path.stem
             ratios.append(peer / ours)
     figures = [f"{f(ratios):.2f}" for f in (min, statistics.geometric_mean, max)]

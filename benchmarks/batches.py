@@ -30,6 +30,7 @@ def contacts(friction: bool) -> list[list[object]]:
         lambda: [lcp_lemke(M, q).z for M, q in cases],
         lambda: [avex.solve_lcp(M, q).z for M, q in cases],
         lambda: [avex.solve_lcp_batch(M, q).z for M, q in stacks],
+        repeats=21,
     )
     name = "Contacts with friction" if friction else "Contacts"
     one_by_one = sum(solved(*case, z) for case, z in zip(cases, zs, strict=True))

@@ -17,7 +17,7 @@ def tables() -> Iterator[avex.Table]:
         (peer, steps), (ours, result) = race(
             partial(plain_picard_shss, problem, cell.alpha),
             partial(paper_solver(avex.SHSS(cell.alpha)).solve, problem.A, problem.b),
-            repeats=3,
+            repeats=5,
         )
         assert is_solved(problem, result.x, 1e-7) and result.nit == steps
         ratios.append(peer / ours)

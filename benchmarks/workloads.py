@@ -125,7 +125,9 @@ def measure(contest: Contest) -> tuple[str, float, float, float]:
     if len(contest.peers) > 1:
         contest.peers[name]()  # Compiling must not count against the first.
         name = min(contest.peers, key=lambda name: timed(contest.peers[name])[0])
-    repeats = 1 if timed(contest.ours)[0] > 1 else 5
+    contest.ours()
+    seconds = timed(contest.ours)[0] + timed(contest.peers[name])[0]
+    repeats = min(max(round(4 / seconds), 1), 21)  # A short race needs many turns on a busy machine.
     (peer, _), (ours, answer) = race(contest.peers[name], contest.ours, repeats=repeats)
     return name, peer, ours, contest.error(answer)
 

@@ -115,7 +115,8 @@ class Kernel:
             if self._patience <= 0 or jit.is_cached(self._plain):
                 for function, loops in _helpers:
                     jit.register(function, loops)
-                self.compiled = jit.jit(self._plain, self._signature)
+                plain = self._plain
+                self.compiled = jit.jit_for(plain, self._signature) if self._signature else jit.jit(plain)
         return self.compiled
 
 

@@ -22,28 +22,32 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _QUICKEST_LOAD = 1e-3  # In seconds.
 
 
-def jit(function: F, signature: str = "", **options: Any) -> F:
-    """Compile on first use, for the arguments given or else for the one `signature`.
+def jit_for(function: F, signature: str) -> F:
+    """Compile now, for the one `signature`. A call then costs no more than Numba's own dispatch.
 
     A word of that is `f` or `i` for a number. For a C-ordered array of doubles it is `r` (read) or `w`
     (written), and then the number of dimensions.
     """
+    with paused():
+        return cast(F, _loaded(function, tuple(map(_type_of, signature.split())), _OPTIONS, is_final=True))
+
+
+def jit(function: F, **options: Any) -> F:
+    """Compile on first use, for the arguments given."""
     kernel: Any = None
     known = 0
 
     def call(*arguments: Any) -> Any:
         nonlocal kernel, known
         try:
-            if signature:
-                return kernel(*arguments)
             started = perf_counter()
             answer = kernel(*arguments)
         except MemoryError:
             raise
         except Exception:  # It is not loaded yet, or its cache has failed for a new type.
-            types = map(_type_of, signature.split()) if signature else map(numba.typeof, arguments)
+            types = tuple(map(numba.typeof, arguments))
             with paused():
-                kernel = _loaded(function, tuple(types), _OPTIONS | options, bool(signature))
+                kernel = _loaded(function, types, _OPTIONS | options, is_final=False)
             known = _compilations(kernel)
             return kernel(*arguments)
         # Numba compiles for a new type within the call, so only afterwards is that known to be a pause.
