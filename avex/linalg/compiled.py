@@ -155,19 +155,25 @@ def _packed(rows: Matrix, scales: Any, pivots: Vector) -> Any:
 
 
 def _packed_solver(lower: Any, upper: Any, pivots: Vector, *places: Vector) -> Sweep:
-    orders = (np.argsort(each).astype(np.uint32) for each in places)
-    return checked_solve(partial(kernels().solve_ldu, *lower, *upper, 1 / pivots, *orders), len(pivots))
+    orders = np.empty((2, len(pivots)), np.uint32)
+    for order, each in zip(orders, places, strict=True):
+        order[each] = np.arange(len(pivots))
+    return checked_solve(partial(kernels().solve_ldu, *lower, *upper, 1 / pivots, *orders), pivots)
 
 
-def checked_solve(kernel: Sweep, size: int) -> Sweep:
-    """A kernel takes one vector, and would read and write past the end of a short one."""
+def checked_solve(kernel: Callable[[Vector, Vector], None], pivots: Vector) -> Sweep:
+    """`kernel(right_side, solution)` takes one vector, and would run past the end of a short one."""
+    shape = pivots.shape
+    dtype = pivots.dtype
 
     def solve(vector: Vector) -> Vector:
-        if vector.shape == (size,):
-            return kernel(vector)
-        if vector.ndim != 2 or len(vector) != size:
-            raise InputError(f"a right side must have {size} rows, but has shape {vector.shape}")
-        return np.stack([kernel(column.copy()) for column in vector.T], axis=1)
+        if vector.shape == shape:
+            solution = np.empty(shape, dtype)
+            kernel(vector, solution)
+            return solution
+        if vector.ndim != 2 or vector.shape[:1] != shape:
+            raise InputError(f"a right side must have {shape[0]} rows, but has shape {vector.shape}")
+        return np.stack([checked_solve(kernel, pivots)(column.copy()) for column in vector.T], axis=1)
 
     return solve
 

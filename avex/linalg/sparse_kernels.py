@@ -68,13 +68,13 @@ def solve_ldu(
     row_order: Vector,
     column_order: Vector,
     right_side: Vector,
-) -> Vector:
+    solution: Vector,
+) -> None:
     """Solve with factors L D U of the rows and columns in these orders. L and U are packed by rows."""
     size = len(right_side)
     work = np.empty(size + 1, lower.dtype)
     work[size] = 0
     zero = work[size]
-    solution = np.empty(size, lower.dtype)
     for i in range(size):
         # Two sums, so that one addition need not wait for the last.
         first = right_side[row_order[i]]
@@ -93,7 +93,6 @@ def solve_ldu(
             first -= upper[a] * work[upper_columns[a]] + upper[b] * work[upper_columns[b]]
             second -= upper[c] * work[upper_columns[c]] + upper[d] * work[upper_columns[d]]
         work[row] = solution[column_order[row]] = first + second
-    return solution
 
 
 @jit

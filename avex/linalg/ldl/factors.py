@@ -115,12 +115,11 @@ class PanelFactors:
         return np.where(np.abs(shares) > 4 * EPS, shares, 0.0)
 
     def solve(self, vector: Vector) -> Vector:
-        return compiled.checked_solve(self._solve_one, len(self._places))(vector)
+        return compiled.checked_solve(self._solve_into, self._pivots)(vector)
 
-    def _solve_one(self, vector: Vector) -> Vector:
-        x = np.array(vector, float)
+    def _solve_into(self, vector: Vector, x: Vector) -> None:
+        x[:] = vector  # So the kernel is compiled for one kind of array only.
         self._kernel(*self._layout, self._places, self._values, self._pivots, np.empty(len(x)), x)
-        return x
 
     def repeated_solver(self) -> Sweep:
         """A faster solve, which repays its set-up within some fifty calls."""
