@@ -238,9 +238,7 @@ def check_finite(values: Any, name: str, offset: int = 0) -> float:
     `offset` is the index of the first row.
     """
     entries = values.data if sp.issparse(values) else values
-    flat = entries.ravel(order="K")
-    # As a row, a dense matrix goes to BLAS, whose threads its products will wake in any case.
-    norm = SERIAL.norm(flat[None] if entries.ndim == 2 else flat)
+    norm = SERIAL.norm(entries.ravel(order="K"))
     if norm < math.inf:
         return norm
     bad = np.flatnonzero(~np.isfinite(entries))
