@@ -13,7 +13,7 @@ from avex.linalg.backend import EPS, Matrix, Sweep, Vector
 from avex.linalg.blas_threads import one_blas_thread
 from avex.linalg.clock import require_time
 from avex.linalg.cost import band_seconds, widest_band
-from avex.linalg.matrices import canonical_rows
+from avex.linalg.matrices import canonical_rows, same_pattern
 
 SINGULAR = "the matrix to be factored is singular"
 
@@ -72,8 +72,7 @@ def may_be_definite(rows: Matrix) -> bool:
         return False
     columns = rows.tocsc()
     return bool(
-        np.array_equal(rows.indptr, columns.indptr)
-        and np.array_equal(rows.indices, columns.indices)
+        same_pattern(rows, columns)
         and np.all(np.abs(rows.data - columns.data.conj()) <= 4 * EPS * np.abs(rows.data))
     )
 

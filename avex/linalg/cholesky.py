@@ -6,8 +6,9 @@ import numpy as np
 
 from avex.linalg import cholmod, compiled
 from avex.linalg.backend import Matrix, Sweep, Vector
-from avex.linalg.band_factor import may_be_definite
+from avex.linalg.band_factor import has_sound_pivots, may_be_definite
 from avex.linalg.ldl.factors import Analysis, panels_pay
+from avex.linalg.matrices import same_pattern
 from avex.linalg.pivots import has_strong_diagonal, is_accurate
 
 
@@ -34,31 +35,30 @@ def sound_factors(analysis: Analysis, matrix: Matrix, entries: Vector) -> Symmet
     factors = analysis.factor(entries)
     if factors is None:
         return None
+    pivots = factors.pivots
+    diagonal = matrix.diagonal()
+    if has_sound_pivots(pivots, diagonal):
+        return factors
+    if not (has_sound_pivots(np.abs(pivots), diagonal) and has_strong_diagonal(matrix)):
+        return None
     with np.errstate(all="ignore"):
-        shares = factors.shares_of(matrix.diagonal())
-        if shares.min() > 0:
-            return factors
-        is_sound = shares.all() and has_strong_diagonal(matrix) and is_accurate(factors.solve, matrix)
-    return factors if is_sound else None
+        return factors if is_accurate(factors.solve, matrix) else None
 
 
 class Reused:
     """Keeps the analysis for as long as the pattern stays the same. New factors may replace the last."""
 
-    _last: tuple[Vector, Vector, Analysis | cholmod.Cholesky] | None = None
+    _last: tuple[Matrix, Analysis | cholmod.Cholesky] | None = None
 
     def knows(self, matrix: Matrix) -> bool:
-        if self._last is None:
-            return False
-        starts, indices, _ = self._last
-        return np.array_equal(starts, matrix.indptr) and np.array_equal(indices, matrix.indices)
+        return self._last is not None and same_pattern(self._last[0], matrix)
 
     def __call__(self, matrix: Matrix) -> SymmetricFactors | None:
         """The factors of a matrix that `suits`, unless it needs row exchanges."""
         if self._last is None or not self.knows(matrix):
             analyse = cholmod.Cholesky if cholmod.takes(matrix.shape[0]) else Analysis
-            self._last = matrix.indptr, matrix.indices, analyse(matrix)
-        analysis = self._last[2]
+            self._last = matrix, analyse(matrix)
+        analysis = self._last[1]
         if isinstance(analysis, Analysis):
             return sound_factors(analysis, matrix, matrix.data)
         return analysis if analysis.factor(matrix) else None

@@ -158,24 +158,19 @@ def _packed_solver(lower: Any, upper: Any, pivots: Vector, *places: Vector) -> S
     orders = np.empty((2, len(pivots)), np.uint32)
     for order, each in zip(orders, places, strict=True):
         order[each] = np.arange(len(pivots))
-    return checked_solve(partial(kernels().solve_ldu, *lower, *upper, 1 / pivots, *orders), pivots)
+    kernel = partial(kernels().solve_ldu, *lower, *upper, 1 / pivots, *orders)
+    return partial(checked_solve, kernel, pivots)
 
 
-def checked_solve(kernel: Callable[[Vector, Vector], None], pivots: Vector) -> Sweep:
+def checked_solve(kernel: Callable[[Vector, Vector], None], pivots: Vector, vector: Vector) -> Vector:
     """`kernel(right_side, solution)` takes one vector, and would run past the end of a short one."""
-    shape = pivots.shape
-    dtype = pivots.dtype
-
-    def solve(vector: Vector) -> Vector:
-        if vector.shape == shape:
-            solution = np.empty(shape, dtype)
-            kernel(vector, solution)
-            return solution
-        if vector.ndim != 2 or vector.shape[:1] != shape:
-            raise InputError(f"a right side must have {shape[0]} rows, but has shape {vector.shape}")
-        return np.stack([checked_solve(kernel, pivots)(column.copy()) for column in vector.T], axis=1)
-
-    return solve
+    if vector.shape == pivots.shape:
+        solution = np.empty(pivots.shape, pivots.dtype)
+        kernel(vector, solution)
+        return solution
+    if vector.ndim != 2 or len(vector) != len(pivots):
+        raise InputError(f"a right side must have {len(pivots)} rows, but has shape {vector.shape}")
+    return np.stack([checked_solve(kernel, pivots, column.copy()) for column in vector.T], axis=1)
 
 
 def chebyshev_step(

@@ -20,7 +20,7 @@ from avex.linalg.cost import may_fill_up
 from avex.linalg.dense_tail import elimination_rounds, factor_in_rounds
 from avex.linalg.factor import diagonal_pivots, factor, require_time_to_factor
 from avex.linalg.ldl.factors import Analysis, panels_pay
-from avex.linalg.matrices import canonical_rows, plus_diagonal, principal_block
+from avex.linalg.matrices import canonical_rows, entry_lines, plus_diagonal, principal_block
 from avex.linalg.pivots import is_accurate
 from avex.linalg.sides import Sides, find_sides
 
@@ -117,7 +117,7 @@ class _Pattern:
     def __init__(self, stored: Matrix) -> None:
         self.values = stored.data.copy()
         self.rows = stored.indices
-        self.columns = np.repeat(np.arange(stored.shape[0]), np.diff(stored.indptr))
+        self.columns = entry_lines(stored)
         self._stored = stored
         self._diagonal = np.flatnonzero(self.rows == self.columns)
 
@@ -216,8 +216,7 @@ class _DenseTail(_Pattern):
 
 def _with_full_diagonal(matrix: Matrix) -> Matrix:
     index = np.arange(matrix.shape[0])
-    rows = np.repeat(index, np.diff(matrix.indptr))
-    places = np.append(rows, index), np.append(matrix.indices, index)
+    places = np.append(entry_lines(matrix), index), np.append(matrix.indices, index)
     return sp.csc_matrix((np.append(matrix.data, 0.0 * index), places), shape=matrix.shape)
 
 
@@ -225,8 +224,7 @@ def _lower_rows_as_columns(matrix: Matrix) -> Matrix:
     """Each ends on the diagonal. For a symmetric matrix, they make up the upper triangle."""
     matrix = canonical_rows(matrix)
     index = np.arange(matrix.shape[0])
-    rows = np.repeat(index, np.diff(matrix.indptr))
-    (kept,) = (matrix.indices < rows).nonzero()
+    (kept,) = (matrix.indices < entry_lines(matrix)).nonzero()
     ends = np.searchsorted(kept, matrix.indptr[1:])
     values = np.insert(matrix.data.take(kept), ends, matrix.diagonal())
     indices = np.insert(matrix.indices.take(kept), ends, index)

@@ -63,6 +63,16 @@ def canonical_rows(matrix: Matrix) -> Matrix:
     return rows
 
 
+def same_pattern(first: Matrix, second: Matrix) -> bool:
+    """Whether two compressed arrays store their entries in the same places and order."""
+    return np.array_equal(first.indptr, second.indptr) and np.array_equal(first.indices, second.indices)
+
+
+def entry_lines(matrix: Matrix, dtype: Any = np.intp) -> Vector:
+    """The row of each stored entry of a CSR array, or its column in a CSC array."""
+    return np.arange(len(matrix.indptr) - 1, dtype=dtype).repeat(np.diff(matrix.indptr))
+
+
 def to_dense(matrix: Matrix) -> Vector:
     """A dense array, for matrices that the caller knows to be small."""
     if not (is_operator(matrix) or sp.issparse(matrix)):

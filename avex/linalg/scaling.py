@@ -4,6 +4,7 @@ import numpy as np
 
 from avex.linalg.backend import SERIAL, Matrix, Vector
 from avex.linalg.krylov import conjugate_gradients
+from avex.linalg.matrices import entry_lines
 
 _SWEEPS = 10
 _LOG_SWEEPS = 50
@@ -46,7 +47,7 @@ def _peaks(moduli: Matrix, rows: Vector, columns: Vector) -> tuple[Vector, Vecto
     if isinstance(moduli, np.ndarray):
         entries = rows[:, None] * moduli * columns
         return entries.max(axis=1), entries.max(axis=0)
-    row_of = np.repeat(np.arange(len(rows)), np.diff(moduli.indptr))
+    row_of = entry_lines(moduli)
     entries = moduli.data * rows[row_of] * columns[moduli.indices]
     return maxima(row_of, entries, len(rows)), maxima(moduli.indices, entries, len(columns))
 

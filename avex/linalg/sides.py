@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from avex.linalg.backend import EPS, Matrix, Vector
 from avex.linalg.directions import direction
+from avex.linalg.matrices import entry_lines, same_pattern
 
 # An entry below this share of the largest is rounding error. A penalty on the diagonal does not count.
 _NOISE = 16 * EPS
@@ -49,9 +50,7 @@ def _links(entries: Vector, mirrored: Vector) -> tuple[Vector, Vector]:
 def _paired(matrix: Matrix) -> tuple[Matrix, Vector, Vector]:
     """A symmetric pattern, with the entry at each place and the one across the diagonal."""
     transposed = matrix.T.tocsr()
-    if np.array_equal(matrix.indptr, transposed.indptr) and np.array_equal(
-        matrix.indices, transposed.indices
-    ):
+    if same_pattern(matrix, transposed):
         return matrix, matrix.data, transposed.data
     pairs = matrix + 1j * transposed
     return pairs, pairs.data.real, pairs.data.imag
@@ -60,7 +59,7 @@ def _paired(matrix: Matrix) -> tuple[Matrix, Vector, Vector]:
 def _of_rows(matrix: Matrix) -> Sides | None:
     size = matrix.shape[0]
     pairs, entries, mirrored = _paired(matrix)
-    rows = np.repeat(np.arange(size, dtype=pairs.indices.dtype), np.diff(pairs.indptr))
+    rows = entry_lines(pairs, pairs.indices.dtype)
     is_beside = pairs.indices != rows
     are_equal, are_opposite = _links(entries * is_beside, mirrored * is_beside)
     if (are_equal & are_opposite).any():

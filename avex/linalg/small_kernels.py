@@ -479,11 +479,22 @@ def _room(n: int) -> tuple[Vector, Vector, Vector, Vector]:
     return np.empty((CEILING + 1, n)), marks, np.empty((n, n)), np.empty((n + 1, n + 1))
 
 
+def packed_settings(
+    size: int, rtol: float, atol: float, row_share: float, lower: Vector | float, upper: Vector | float
+) -> Vector:
+    """Those of `solve_one_lcp`."""
+    settings = np.empty(3 + 2 * size)
+    settings[:3] = rtol, atol, row_share
+    settings[3:-size] = lower
+    settings[-size:] = upper
+    return settings
+
+
 @partial(Kernel, signature="r2 r1 r1 w1", seconds_to_compile=3.0)
 def solve_one_lcp(M: Vector, q: Vector, settings: Vector, answer: Vector) -> bool:
     """Whether it is solved. Numba takes longer over an argument than over a pivot, so they are packed.
 
-    `settings` holds rtol, atol, the row share, the lower bounds, the upper, and perhaps a start.
+    `settings` come from `packed_settings`, and may have a start appended.
     `answer` gets z, w and the log.
     """
     n = len(q)

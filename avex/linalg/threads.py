@@ -38,8 +38,6 @@ def _pool(process: int) -> "futures.Executor | None":
 
 def over_rows(kernel: Callable[..., T], size: int, *arguments: Any) -> list[T]:
     """Call `kernel(*arguments, first, last)` on blocks of rows, and return what each call returns."""
-    if size < LARGE:
-        return [kernel(*arguments, 0, size)]
     return over_blocks(kernel, size, min(size // LARGE * 2, _MOST_BLOCKS), *arguments)
 
 

@@ -12,7 +12,7 @@ from avex.core.accuracy import ROW_SHARE
 from avex.core.result import LCPResult, deferred
 from avex.linalg import compiled
 from avex.linalg.backend import Vector
-from avex.linalg.small_kernels import LARGEST, WIDTH, passes, solve_one_lcp
+from avex.linalg.small_kernels import LARGEST, WIDTH, packed_settings, passes, solve_one_lcp
 from avex.solving.log import fields_of
 
 _DOUBLE = np.dtype(float)
@@ -57,10 +57,7 @@ def _settings(shape: tuple[int, ...], lower: Any, upper: Any, rtol: Any, atol: A
         _is_bound(lower, size) and _is_bound(upper, size) and _is_tolerance(rtol) and _is_tolerance(atol)
     ):
         return None
-    settings = np.empty(3 + 2 * size)
-    settings[:3] = rtol, atol, ROW_SHARE
-    settings[3:-size] = lower
-    settings[-size:] = upper
+    settings = packed_settings(size, rtol, atol, ROW_SHARE, lower, upper)
     return settings + 0.0  # The cache cannot tell the two zeros apart.
 
 

@@ -8,11 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from avex.linalg import compiled
-from avex.linalg.backend import EPS, Matrix, Sweep, Vector
+from avex.linalg.backend import Matrix, Sweep, Vector
 from avex.linalg.blas_threads import one_blas_thread
 from avex.linalg.clock import require_time, tolerates_pause
 from avex.linalg.cost import panel_seconds
 from avex.linalg.hubs import find_hubs
+from avex.linalg.matrices import entry_lines
 
 # A wider panel gives BLAS larger products, but leaves more of the work to our own loops.
 _WIDEST = 48
@@ -41,7 +42,7 @@ class Analysis:
 
     def __init__(self, matrix: Matrix) -> None:
         size = matrix.shape[0]
-        lines = np.arange(size, dtype=np.uint32).repeat(np.diff(matrix.indptr))
+        lines = entry_lines(matrix, np.uint32)
         (entries,) = (matrix.indices <= lines).nonzero()
         rows = lines.take(entries)
         columns = matrix.indices.take(entries).astype(np.uint32)
@@ -109,13 +110,13 @@ class PanelFactors:
         self._pivots = pivots
         self._kernel = solve_panels
 
-    def shares_of(self, diagonal: Vector) -> Vector:
-        """Each variable's pivot over its entry on the `diagonal`; zero where that is only rounding error."""
-        shares = self._pivots.take(self._places) / diagonal
-        return np.where(np.abs(shares) > 4 * EPS, shares, 0.0)
+    @property
+    def pivots(self) -> Vector:
+        """In the order of the variables."""
+        return self._pivots.take(self._places)
 
     def solve(self, vector: Vector) -> Vector:
-        return compiled.checked_solve(self._solve_into, self._pivots)(vector)
+        return compiled.checked_solve(self._solve_into, self._pivots, vector)
 
     def _solve_into(self, vector: Vector, x: Vector) -> None:
         x[:] = vector  # So the kernel is compiled for one kind of array only.

@@ -14,7 +14,7 @@ from avex.core.complementarity import Complementarity
 from avex.core.method import ComplementarityMethod, Iteration, Steps
 from avex.core.run import Run
 from avex.linalg.matrices import to_dense
-from avex.linalg.small_kernels import SWEEPS, WIDTH, passes, solve_one_lcp
+from avex.linalg.small_kernels import SWEEPS, WIDTH, packed_settings, passes, solve_one_lcp
 
 
 @attrs.frozen
@@ -30,8 +30,9 @@ class Pivoting(ComplementarityMethod):
         size = problem.size
 
         def steps(run: Run) -> Steps:
-            start = [] if run.cold else [run.x]
-            settings = np.concatenate([[run.rtol, 0.0, ROW_SHARE], problem.lower, problem.upper, *start])
+            settings = packed_settings(size, run.rtol, 0.0, ROW_SHARE, problem.lower, problem.upper)
+            if not run.cold:
+                settings = np.concatenate([settings, run.x])
             answer = np.zeros(2 * size + WIDTH)
             solve_one_lcp(passes(size), M, run.b.copy(), settings, answer)
             run.count_sweeps(int(answer[2 * size + SWEEPS]))
