@@ -20,6 +20,15 @@ class Stuck(avex.InnerSplitting):
         sum(range(10**13))
 """
 
+# In short naps, since Python would sleep through a signal that came just before a long one.
+SLOW_IMPORT = """
+import time
+
+print("loading", flush=True)
+while True:
+    time.sleep(0.01)
+"""
+
 
 @pytest.fixture
 def problem(tmp_path, monkeypatch):
@@ -49,7 +58,7 @@ def assert_ends_in_one_line(process):
 
 def test_ctrl_c_during_start_up(problem, tmp_path):
     (tmp_path / "slow").mkdir()
-    (tmp_path / "slow" / "attrs.py").write_text("import time; print('loading', flush=True); time.sleep(60)")
+    (tmp_path / "slow" / "attrs.py").write_text(SLOW_IMPORT)
     process = started("solve", "p.npz", path="slow")
     assert process.stdout.readline() == "loading\n"
     process.send_signal(signal.SIGINT)
