@@ -12,9 +12,10 @@ import attrs
 import numpy as np
 
 from avex.core.complementarity import Complementarity
-from avex.core.method import ComplementarityMethod, Iteration
+from avex.core.method import ComplementarityMethod, Iteration, Steps
 from avex.core.parameters import count
 from avex.core.result import GiveUp, Status
+from avex.core.run import Run
 from avex.linalg.backend import Vector
 from avex.linalg.blas_threads import one_blas_thread
 from avex.linalg.matrices import scaled, to_dense
@@ -33,6 +34,8 @@ _EXACT_AFTER = 4
 _ROUNDING = 1e-12
 # What counts as a tie, path by path: the worse the condition, the further rounding moves equal values apart.
 _TIES = (1e-11, 1e-9, 1e-7)
+# A bound is far if it lies beyond so many steps of Jacobi's method.
+_FAR_STEPS = 1e4
 # BLAS uses no threads on a smaller tableau.
 _THREADED_FROM = 90
 
@@ -42,7 +45,8 @@ class Lemke(ComplementarityMethod):
     """Complementary pivoting on a dense tableau. It needs neither a definite nor a regular matrix.
 
     Each path has its own covering vector and takes two steps: its end, and that end computed afresh.
-    If four fail on a small problem, the next is followed in exact arithmetic.
+    If four fail on a small problem, the next is followed in exact arithmetic. If some bounds are far
+    away, the paths are first followed without them.
 
     Attributes:
         paths: The most paths to follow. None allows a fixed amount of work.
@@ -61,7 +65,30 @@ class Lemke(ComplementarityMethod):
             raise GiveUp(Status.STALLED, f"Lemke's method makes a sparse M dense only up to n={_MOST_SPARSE}")
         M = to_dense(form.matrix())
         paths = slice(self.first, self.paths and self.first + self.paths)
-        return lambda run: map(form.to_z, _path_ends(M, form.vector(run.b), paths, run.out_of_time))
+
+        def ends(form: StandardForm, M: Vector, run: Run) -> Steps:
+            return map(form.to_z, _path_ends(M, form.vector(run.b), paths, run.out_of_time))
+
+        def steps(run: Run) -> Steps:
+            near = _without_far_bounds(problem, run.b)
+            if near is not None:
+                yield from ends(near, to_dense(near.matrix()), run)
+            yield from ends(form, M, run)
+
+        return steps
+
+
+def _without_far_bounds(problem: Complementarity, q: Vector) -> StandardForm | None:
+    """None if no bound is far. Such a one seldom holds, and a z that is measured from it loses its digits."""
+    origin = problem.clip(np.zeros(problem.size))
+    roots = np.sqrt(problem.weights)
+    step = problem.clip(origin - (problem.M @ origin + q) / problem.weights) - origin
+    reach = _FAR_STEPS * np.abs(roots * step).max() / roots
+    is_far_below = problem.has_lower & (origin - problem.lower > reach)
+    is_far_above = problem.has_upper & (problem.upper - origin > reach)
+    if not (is_far_below | is_far_above).any():
+        return None
+    return StandardForm(problem, problem.has_lower & ~is_far_below, problem.has_upper & ~is_far_above)
 
 
 class _Version(NamedTuple):
@@ -111,8 +138,12 @@ def _follow(path: Iterator[None], tableau: Tableau, work: float, out_of_time: Ca
 
 
 def _balanced(M: Vector, q: Vector) -> _Version:
+    """Only the negative entries of q drive a path, so they set the unit in which values tie.
+
+    A vast positive one, as from a far bound, would make all the others tie with zero.
+    """
     rows, columns = balance(np.abs(M), 2)
-    unit = power_of_two(np.abs(rows * q).max())
+    unit = power_of_two(-(rows * q).min())
     return _Version(scaled(M, rows, columns), rows * q / unit, lambda z: unit * columns * z)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from disguises import DISGUISES, PROBLEMS
 
 import avex
 from avex.methods.lcp.lemke import Lemke
@@ -65,3 +66,34 @@ def test_the_exact_path_alone(seed):
     root, planted = rng.normal(size=(2, 12, 12)), rng.normal(size=12)
     M, z = root[0] @ root[0].T + np.eye(12) + root[1] - root[1].T, np.maximum(planted, 0)
     assert assert_solved(M, z - planted - M @ z, exact).z == pytest.approx(z, abs=1e-12)
+
+
+def assert_solved_within(M, q, lower, upper, method):
+    result = avex.solve_lcp(M, q, lower, upper, method=method)
+    z = result.z
+    assert result.success
+    assert np.abs(z - np.clip(z - (M @ z + q), lower, upper)).max() <= 1e-8 * -q.min()
+    return z
+
+
+@pytest.mark.parametrize("far", [1e6, 1e10, 1e15])
+@pytest.mark.parametrize("seed", range(3))
+def test_joints_whose_limits_are_a_big_number_need_one_path(seed, far):
+    M, q = stack(8, seed)
+    joints = np.isin(np.arange(len(q)), np.arange(32, 160, 16))
+    M[joints, 160:] = 0
+    M[160:, joints] = 0
+    assert_solved_within(M, q, np.where(joints, -far, 0), np.where(joints, far, np.inf), Lemke(paths=1))
+
+
+def test_a_far_bound_that_holds_is_kept():
+    z = assert_solved_within(np.array([[1e-9, 1], [-1, 1.0]]), np.array([-1, 2e6]), 0, [1e6, np.inf], "lemke")
+    assert z.tolist() == [1e6, 0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_vast_cost_makes_no_other_values_tie(seed):
+    rng = np.random.default_rng(seed)
+    problem = DISGUISES["huge load"](PROBLEMS["linear program"](rng), rng)
+    q = problem.w - problem.M @ problem.x
+    assert problem.error(assert_solved_within(problem.M, q, 0, np.inf, Lemke(paths=1))) < 1e-9
