@@ -65,6 +65,17 @@ def program(rng, curvature, n=24, m=8):
     return Planted(M=M, x=x, w=w, lower=np.zeros(n + m), upper=np.full(n + m, np.inf), free=free, primal=n)
 
 
+def sparse_program(rng, m, curvature, drift=0.0):
+    """3m variables and m constraints, with one solution z and its w. A drift makes it an equilibrium."""
+    basis = sp.diags_array([2.0, rng.uniform(-0.7, 0.7, m - 1)], offsets=[0, 1], shape=(m, m))
+    others = sp.diags_array([rng.normal(size=m), rng.normal(size=m)], offsets=[0, 3], shape=(m, 2 * m))
+    C = sp.hstack([basis, others])
+    H = sp.diags_array([-0.4 - drift, 1.0, -0.4 + drift], offsets=[-1, 0, 1], shape=(3 * m, 3 * m))
+    M = sp.block_array([[curvature * H, -C.T], [C, None]], format="csr")
+    is_free = np.repeat([True, False, True], [m, 2 * m, m])
+    return M, is_free * rng.uniform(0.2, 1, 4 * m), ~is_free * rng.uniform(0.2, 1, 4 * m)
+
+
 PROBLEMS = {
     "tiny equation": lambda rng: equation(definite(rng, 6), rng),
     "dense equation": lambda rng: equation(definite(rng, 60), rng),

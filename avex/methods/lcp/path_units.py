@@ -19,6 +19,8 @@ from avex.linalg.sides import Sides
 # Our estimates are rough. Where they would move each side by no more than this, the given units are as good.
 _MODERATE = 128.0
 _BALANCING_SWEEPS = 4
+# A cost stands out if it is this many times the median load, and every load that moves its variable.
+_OUTSTANDING = 32.0
 
 
 class Centred(NamedTuple):
@@ -46,7 +48,23 @@ def centred(problem: Complementarity, q: Vector, movable: Vector) -> Centred:
 
 
 def scalings(M: Matrix, weights: Vector, sides: Sides | None, data: Centred) -> Iterator[Vector]:
-    """Units to try. Those that the diagonal gives are sure. Without it, the given ones may be the better.
+    """Units to try."""
+    return (_tempering_penalties(scales, data) for scales in _balancings(M, weights, sides, data))
+
+
+def _tempering_penalties(scales: Vector, data: Centred) -> Vector:
+    """A variable that a vast cost keeps on its bound gets a small unit, lest that cost hide the others."""
+    loads = np.abs(scales * data.w)
+    is_pressed = np.where(data.w > 0, data.lower, data.upper) == 0
+    most = _OUTSTANDING * loads[~is_pressed].max(initial=0)
+    if not loads.max() > most:
+        return scales
+    most = max(most, _OUTSTANDING * np.median(loads[loads > 0]))
+    return np.asarray(scales * power_of_two(most / np.maximum(loads, most)))
+
+
+def _balancings(M: Matrix, weights: Vector, sides: Sides | None, data: Centred) -> Iterator[Vector]:
+    """Units that the diagonal gives are sure. Without it, the given ones may be the better.
 
     Geometric means forget the given units altogether, but a few tiny entries can mislead them.
     """

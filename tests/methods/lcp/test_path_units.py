@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from disguises import sparse_program
 
 import avex
 
@@ -58,3 +59,21 @@ def test_a_huge_number_for_no_bound_is_not_taken_for_a_size():
     far = np.where(primal, 1e12, INF)
     steps = solved_in([1.0] * 4, (M, q, np.maximum(lower, -far), np.minimum(upper, far), counts))[0]
     assert steps <= solved_in([1.0] * 4, problem)[0] + 5
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e12, 1e18])
+@pytest.mark.parametrize("curvature", [0.0, 1.0])
+def test_a_vast_cost_on_an_unused_variable_changes_no_answer(curvature, penalty):
+    M, z, w = sparse_program(np.random.default_rng(0), 300, curvature)
+    w[300:900:7] *= penalty
+    result = avex.solve_lcp(M, w - M @ z, method="interior-point")
+    assert result.success and np.abs(result.z - z).max() < 1e-5
+
+
+@pytest.mark.parametrize("penalty", [1e3, 1e6, 1e9])
+def test_a_vast_cost_that_must_be_paid_is_paid(penalty):
+    costs = np.r_[np.linspace(10, 60, 20), penalty]
+    M = np.block([[np.zeros((21, 21)), -np.ones((21, 1))], [np.ones((1, 21)), np.zeros((1, 1))]])
+    upper = np.r_[np.ones(20), INF, INF]
+    result = avex.solve_lcp(M, np.r_[costs, -22.5], 0, upper, method="interior-point")
+    assert result.success and np.allclose(result.z, np.r_[np.ones(20), 2.5, penalty])
