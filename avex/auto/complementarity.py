@@ -63,7 +63,7 @@ def _a_multigrid_solve(sweeps_a_step: int) -> Budget:
 
 
 def _equilibrated(facts: ComplementarityFacts, method: OuterMethod) -> OuterMethod:
-    return method if facts.scales is None else Equilibrated(method)
+    return Equilibrated(method) if facts.scales or facts.is_a_scaled_program else method
 
 
 def _active_set(facts: ComplementarityFacts, budget: StoppingRule = _MANY_GUESSES) -> Stage:
@@ -177,7 +177,9 @@ def last_resort(facts: ComplementarityFacts, tried: list[Any]) -> Iterator[Stage
     if facts.is_lopsided:
         yield Stage(Equilibrated(facts.default), reason="the rows and the columns are in different units")
     reason = "its steps do not depend on a guess at the bound variables"
-    yield Stage(InteriorPoint(), facts.solver, reason=reason)
+    # The interior point finds its own units, but scales the rows as it does the columns.
+    interior_point = Equilibrated(InteriorPoint()) if facts.is_a_scaled_program else InteriorPoint()
+    yield Stage(interior_point, facts.solver, reason=reason)
     if facts.is_provable:
         yield Stage(Relaxation(), reason="a certificate may settle whether there is a solution")
     if facts.fits_a_tableau:

@@ -14,8 +14,9 @@ from avex.linalg.backend import DistributedMatrix, Matrix
 from avex.linalg.cost import Cost, diameter, dominance, factor_cost, products_per_factorization
 from avex.linalg.directions import direction
 from avex.linalg.matrices import is_symmetric
+from avex.linalg.mirror import has_skew_constraints
 from avex.linalg.small_kernels import LARGEST
-from avex.methods.equilibrated import two_sided_scales, unit_scales
+from avex.methods.equilibrated import program_scales, two_sided_scales, unit_scales
 from avex.methods.lcp.banded import bands_of
 from avex.proofs.standard import StandardForm
 from avex.splittings.iterative import ROUGHLY_DOMINANT, approximate_inverse
@@ -121,6 +122,13 @@ class ComplementarityFacts(Facts):
         """Whether the rows need other scales than the columns do."""
         return not self.problem.rescaled and two_sided_scales(self.problem) is not None
 
+    @property
+    def is_a_scaled_program(self) -> bool:
+        """Whether M is that of a linear or quadratic program only once its rows are in other units."""
+        if self.has_positive_diagonal or self.problem.rescaled:
+            return False
+        return program_scales(self.problem) is not None
+
     @cached_property
     def _even_matrix(self) -> Matrix:
         return self.problem.M if self.scales is None else self.problem.scaled(*self.scales).M
@@ -140,13 +148,9 @@ class ComplementarityFacts(Facts):
     @_of_the_matrix
     def may_be_monotone(self) -> bool:
         """False if the diagonal shows that z'Mz can be negative, as with friction and in games."""
-        M = self.problem.M
         if self.has_positive_diagonal or not self.is_stored:
             return True
-        rows = M.diagonal() <= 0
-        probe = direction(self.size, 0)
-        image = (M @ probe)[rows]
-        return not np.abs(image + (probe @ M)[rows]).max(initial=0) > 1e-8 * np.abs(image).max(initial=0)
+        return has_skew_constraints(self.problem.M) or self.is_a_scaled_program
 
     @_of_the_matrix
     def has_zero_block(self) -> bool:

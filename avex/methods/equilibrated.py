@@ -13,13 +13,15 @@ import numpy as np
 
 from avex.core.complementarity import Complementarity
 from avex.core.equation import Equation
+from avex.core.inputs import as_matrix
 from avex.core.method import Iteration, OuterMethod
 from avex.core.parts import as_method
 from avex.core.run import Run
 from avex.linalg.backend import Vector
 from avex.linalg.matrices import require_stored
+from avex.linalg.mirror import mirroring_scales
 from avex.linalg.scaling import balance
-from avex.linalg.units import even_scales, unlike_scales
+from avex.linalg.units import even_scales, unlike_scales, weights_of
 from avex.methods.newton import Newton
 from avex.methods.stand_in import StandIn
 from avex.methods.wrapper import MatrixWrapper
@@ -42,11 +44,11 @@ class Equilibrated(MatrixWrapper):
             for matrix in (equation.A, equation.B):
                 require_stored(matrix, "Equilibrated")
             return in_units(equation, *scales_of(equation), self.method.prepare)
-        two_sided = two_sided_scales(equation)
+        two_sided = program_scales(equation) or two_sided_scales(equation)
         scales = two_sided or unit_scales(equation)
         if scales is None:
             return self.method.prepare(equation)
-        return in_units(equation, *scales, self.method.prepare, evens_weights=two_sided is not None)
+        return in_units(equation, *scales, self.method.prepare, renews_weights=two_sided is not None)
 
 
 def in_units(
@@ -55,13 +57,13 @@ def in_units(
     columns: Vector,
     prepare: Callable[[Any], Iteration],
     *,
-    evens_weights: bool = False,
+    renews_weights: bool = False,
 ) -> Iteration:
     """What `prepare` makes of the scaled problem, as an iteration on the given one."""
     balanced = equation.scaled(rows, columns)
-    if evens_weights:  # Scales that do not come from the weights would leave those uneven.
-        ones = np.ones(len(rows))
-        balanced = balanced._with(weights=ones, magnitude=balanced.space.norm(ones))
+    if renews_weights:  # Those of a lopsided matrix say little about the balanced one.
+        M, magnitude = as_matrix(balanced.matrix, "M")
+        balanced = balanced._with(weights=weights_of(M, magnitude), magnitude=magnitude)
 
     def restored(u: Vector) -> Vector:
         x = columns * u
@@ -87,6 +89,10 @@ def unit_scales(problem: Complementarity) -> tuple[Vector, Vector] | None:
 
 def two_sided_scales(problem: Complementarity) -> tuple[Vector, Vector] | None:
     return problem.remembered("two-sided scales", lambda: unlike_scales(problem.M, problem.weights))
+
+
+def program_scales(problem: Complementarity) -> tuple[Vector, Vector] | None:
+    return problem.remembered("program scales", lambda: mirroring_scales(problem.M))
 
 
 def scales_of(equation: Equation, sweeps: int = 20) -> tuple[Vector, Vector]:

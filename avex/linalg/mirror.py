@@ -1,0 +1,76 @@
+"""Finds the program behind a matrix whose rows were scaled without their columns.
+
+In a linear or quadratic program each entry has the modulus of its *mirror image* across the diagonal. A
+constraint that is put in another unit spoils that, unless its multiplier's column follows. The solutions stay
+the same, but the matrix is no longer monotone.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from avex.linalg.backend import Matrix, Vector
+from avex.linalg.directions import direction
+from avex.linalg.matrices import entry_lines, is_stored, same_pattern, scaled
+
+_TOLERANCE = 1e-8
+
+
+def has_skew_constraints(M: Matrix) -> bool:
+    """Whether each row without a positive diagonal entry is minus its column, as in any monotone matrix."""
+    rows = M.diagonal() <= 0
+    probe = direction(len(rows), 0)
+    image = (M @ probe)[rows]
+    return not np.abs(image + (probe @ M)[rows]).max(initial=0) > _TOLERANCE * np.abs(image).max(initial=0)
+
+
+def mirroring_scales(M: Matrix) -> tuple[Vector, Vector] | None:
+    """Row and column scales that make M the matrix of a program. None if it needs or has none."""
+    if not is_stored(M) or has_skew_constraints(M) or not has_skew_constraints(_signs(M)):
+        return None
+    moduli = sp.csr_array(abs(M))
+    has_diagonal = moduli.diagonal() > 0
+    # In an equilibrium, only the constraints mirror their columns.
+    for links in (moduli, moduli - scaled(moduli, has_diagonal, has_diagonal)):
+        ratios = _mirroring_ratios(links, has_diagonal)
+        if ratios is not None:
+            return ratios, 1 / ratios
+    return None
+
+
+def _signs(M: Matrix) -> Matrix:
+    return np.sign(M) if isinstance(M, np.ndarray) else M.sign()
+
+
+def _mirroring_ratios(links: Matrix, has_diagonal: Vector) -> Vector | None:
+    """An r that makes `diag(r) @ links @ diag(1 / r)` symmetric."""
+    links.eliminate_zeros()
+    mirrored = links.T.tocsr()
+    if not same_pattern(links, mirrored):
+        return None
+    quotients = np.sqrt(mirrored.data / links.data)
+    groups = connected_components(links, directed=False)[1]
+    ratios = _along_a_forest(links, quotients, groups)
+    errors = ratios[entry_lines(links)] / ratios[links.indices] / quotients - 1
+    if not np.abs(errors).max() <= _TOLERANCE:
+        return None
+    # Each group has a factor to spare. Variables with a diagonal may have further links, so they move least.
+    counts = has_diagonal | (np.bincount(groups, has_diagonal) == 0)[groups]
+    means = np.bincount(groups, counts * np.log(ratios)) / np.bincount(groups, counts)
+    return np.asarray(ratios / np.exp(means)[groups])
+
+
+def _along_a_forest(links: Matrix, quotients: Vector, groups: Vector) -> Vector:
+    """An r for which r[i] / r[j] is the quotient of the link (i, j), on a spanning tree of each group."""
+    roots = np.unique(groups, return_index=True)[1]
+    parents = dijkstra(links, indices=roots, return_predecessors=True, unweighted=True, min_only=True)[1]
+    rows = entry_lines(links)
+    to_parent = links.indices == parents[rows]
+    ratios = np.ones(len(groups))
+    ratios[rows[to_parent]] = quotients[to_parent]
+    parents[roots] = roots
+    # Each pass doubles the number of links that a ratio spans.
+    while not np.array_equal(parents, roots[groups]):
+        ratios = ratios * ratios[parents]
+        parents = parents[parents]
+    return ratios
