@@ -32,7 +32,8 @@ def mirroring_scales(M: Matrix) -> tuple[Vector, Vector] | None:
     has_diagonal = moduli.diagonal() > 0
     # In an equilibrium, only the constraints mirror their columns.
     for links in (moduli, moduli - scaled(moduli, has_diagonal, has_diagonal)):
-        ratios = _mirroring_ratios(links, has_diagonal)
+        with np.errstate(all="ignore"):
+            ratios = _mirroring_ratios(links, has_diagonal)
         if ratios is not None:
             return ratios, 1 / ratios
     return None
@@ -43,7 +44,7 @@ def _signs(M: Matrix) -> Matrix:
 
 
 def _mirroring_ratios(links: Matrix, has_diagonal: Vector) -> Vector | None:
-    """An r that makes `diag(r) @ links @ diag(1 / r)` symmetric."""
+    """An r that makes `diag(r) @ links @ diag(1 / r)` symmetric, if other units explain it."""
     links.eliminate_zeros()
     mirrored = links.T.tocsr()
     if not same_pattern(links, mirrored):
@@ -57,7 +58,9 @@ def _mirroring_ratios(links: Matrix, has_diagonal: Vector) -> Vector | None:
     # Each group has a factor to spare. Variables with a diagonal may have further links, so they move least.
     counts = has_diagonal | (np.bincount(groups, has_diagonal) == 0)[groups]
     means = np.bincount(groups, counts * np.log(ratios)) / np.bincount(groups, counts)
-    return np.asarray(ratios / np.exp(means)[groups])
+    ratios = ratios / np.exp(means)[groups]
+    # Other units show in single links. Ratios that pile up along a path come from a flow or a discount.
+    return np.asarray(ratios) if ratios.max() / ratios.min() <= quotients.max() ** 2 else None
 
 
 def _along_a_forest(links: Matrix, quotients: Vector, groups: Vector) -> Vector:

@@ -14,9 +14,10 @@ from avex.linalg.mirror import mirroring_scales
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0.0, 1.0]), st.integers(1, 30), st.booleans())
-def test_any_scales_of_rows_and_columns_are_undone(seed, curvature, decades, is_dense):
+def test_scales_of_rows_and_columns_are_undone(seed, curvature, decades, is_dense):
     rng = np.random.default_rng(seed)
     rows, columns = 10 ** rng.uniform(-decades, decades, (2, 24))
+    rows[18] = 100.0**decades  # So one link shows how far the units are apart.
     M = rows[:, None] * sparse_program(rng, 6, curvature)[0].toarray() * columns
     rows, columns = mirroring_scales(M if is_dense else sp.csr_array(M))
     signed = np.repeat([1, -1], [18, 6])[:, None] * rows[:, None] * M * columns
@@ -57,6 +58,27 @@ def test_a_program_too_large_for_pivoting_takes_about_its_usual_steps(curvature,
     result = avex.solve_lcp(sp.diags_array(rows) @ M @ sp.diags_array(columns), rows * q)
     assert result.success and np.abs(columns * result.z - z).max() < 1e-6
     assert result.nit <= 2 * avex.solve_lcp(M, q).nit + 5
+
+
+@pytest.mark.parametrize(("n", "drift"), [(100, 0.6), (400, 0.1), (3000, 0.01), (3000, 0.6)])
+def test_a_flow_is_not_taken_for_a_change_of_units(n, drift):
+    river = sp.diags_array([-1 - drift, 2.01, -1 + drift], offsets=[-1, 0, 1], shape=(n, n))
+    intakes = sp.eye_array(n, format="csr")[5::10]
+    M = sp.block_array([[river, intakes.T], [-intakes, None]], format="csr")
+    q = np.r_[np.random.default_rng(0).normal(-0.02, 0.1, n), np.full(n // 10, 0.5)]
+    rows = np.repeat([1, 1e3], [n, n // 10])
+    given = sp.diags_array(rows) @ M
+    assert avex.plan_lcp(given).kind == "constrained"
+    plain, result = avex.solve_lcp(M, q), avex.solve_lcp(given, rows * q)
+    assert result.success and np.allclose(result.z, plain.z, atol=1e-6) and result.nit <= plain.nit + 10
+
+
+def test_a_discount_is_not_taken_for_a_change_of_units():
+    stock = sp.eye_array(2000) - sp.eye_array(2000, k=-1)
+    prices = sp.eye_array(2000) - 0.9 * sp.eye_array(2000, k=1)
+    assert (
+        mirroring_scales(sp.block_array([[sp.eye_array(2000), -prices], [stock, None]], format="csr")) is None
+    )
 
 
 def test_a_time_loop_keeps_its_warm_starts():
