@@ -17,7 +17,9 @@ from avex.linalg.mirror import mirroring_scales
 def test_scales_of_rows_and_columns_are_undone(seed, curvature, decades, is_dense):
     rng = np.random.default_rng(seed)
     rows, columns = 10 ** rng.uniform(-decades, decades, (2, 24))
-    rows[18] = 100.0**decades  # So one link shows how far the units are apart.
+    # One link shows how far the units are apart.
+    rows[18] = columns[0] = 10.0**decades
+    rows[0] = columns[18] = 10.0**-decades
     M = rows[:, None] * sparse_program(rng, 6, curvature)[0].toarray() * columns
     rows, columns = mirroring_scales(M if is_dense else sp.csr_array(M))
     signed = np.repeat([1, -1], [18, 6])[:, None] * rows[:, None] * M * columns
