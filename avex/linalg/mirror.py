@@ -7,10 +7,10 @@ the same, but the matrix is no longer monotone.
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components, dijkstra
 
 from avex.linalg.backend import Matrix, Vector
 from avex.linalg.directions import direction
+from avex.linalg.forest import spanning_forest
 from avex.linalg.matrices import entry_lines, is_stored, same_pattern, scaled
 
 _TOLERANCE = 1e-8
@@ -50,30 +50,19 @@ def _mirroring_ratios(links: Matrix, has_diagonal: Vector) -> Vector | None:
     if not same_pattern(links, mirrored):
         return None
     quotients = np.sqrt(mirrored.data / links.data)
-    groups = connected_components(links, directed=False)[1]
-    ratios = _along_a_forest(links, quotients, groups)
-    errors = ratios[entry_lines(links)] / ratios[links.indices] / quotients - 1
+    forest = spanning_forest(links)
+    rows = entry_lines(links)
+    to_parent = links.indices == forest.parents[rows]
+    steps = np.ones(len(has_diagonal))
+    steps[rows[to_parent]] = quotients[to_parent]
+    ratios = forest.from_the_root(np.multiply, steps)
+    errors = ratios[rows] / ratios[links.indices] / quotients - 1
     if not np.abs(errors).max() <= _TOLERANCE:
         return None
     # Each group has a factor to spare. Variables with a diagonal may have further links, so they move least.
+    groups = forest.trees
     counts = has_diagonal | (np.bincount(groups, has_diagonal) == 0)[groups]
     means = np.bincount(groups, counts * np.log(ratios)) / np.bincount(groups, counts)
     ratios = ratios / np.exp(means)[groups]
     # Other units show in single links. Ratios that pile up along a path come from a flow or a discount.
     return np.asarray(ratios) if ratios.max() / ratios.min() <= quotients.max() ** 2 else None
-
-
-def _along_a_forest(links: Matrix, quotients: Vector, groups: Vector) -> Vector:
-    """An r for which r[i] / r[j] is the quotient of the link (i, j), on a spanning tree of each group."""
-    roots = np.unique(groups, return_index=True)[1]
-    parents = dijkstra(links, indices=roots, return_predecessors=True, unweighted=True, min_only=True)[1]
-    rows = entry_lines(links)
-    to_parent = links.indices == parents[rows]
-    ratios = np.ones(len(groups))
-    ratios[rows[to_parent]] = quotients[to_parent]
-    parents[roots] = roots
-    # Each pass doubles the number of links that a ratio spans.
-    while not np.array_equal(parents, roots[groups]):
-        ratios = ratios * ratios[parents]
-        parents = parents[parents]
-    return ratios

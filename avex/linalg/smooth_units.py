@@ -6,9 +6,9 @@ Where coefficients vary, the sweeps of `units.py` cannot find such units, since 
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from avex.linalg.backend import SERIAL, Matrix, Vector
+from avex.linalg.forest import spanning_forest
 from avex.linalg.krylov import conjugate_gradients
 from avex.linalg.matrices import is_symmetric, plus_diagonal, scaled
 from avex.linalg.multigrid import v_cycle, without_boundary_rows
@@ -45,19 +45,10 @@ def _is_level(matrix: Matrix, columns: Vector) -> bool:
 
 def _symmetrizing_rows(matrix: Matrix) -> Vector:
     """Scales that make the links of a spanning forest symmetric, and so all links if any scales do."""
-    size = matrix.shape[0]
-    links = sp.csr_array((matrix < 0).multiply(matrix.T < 0))
-    roots = np.unique(connected_components(links, directed=False)[1], return_index=True)[1]
-    # One more node, linked to a root in each component, lets one search reach them all.
-    ends = np.append(links.indices, roots)
-    graph = sp.csr_array((np.ones(len(ends)), ends, np.append(links.indptr, len(ends))), (size + 1, size + 1))
-    parents = breadth_first_order(graph, size)[1][:size]
-    parents[roots] = roots
-    nodes = np.arange(size)
-    logs = np.log(matrix[parents, nodes] / matrix[nodes, parents])
-    while not np.array_equal(parents, parents[parents]):  # Each pass doubles the way that is summed.
-        logs = logs + logs[parents]
-        parents = parents[parents]
+    forest = spanning_forest(sp.csr_array((matrix < 0).multiply(matrix.T < 0)))
+    nodes = np.arange(matrix.shape[0])
+    steps = np.log(matrix[forest.parents, nodes] / matrix[nodes, forest.parents])
+    logs = forest.from_the_root(np.add, steps)
     return np.asarray(np.exp(np.clip(logs, -200, 200)))
 
 

@@ -78,9 +78,8 @@ def test_a_flow_is_not_taken_for_a_change_of_units(n, drift):
 def test_a_discount_is_not_taken_for_a_change_of_units():
     stock = sp.eye_array(2000) - sp.eye_array(2000, k=-1)
     prices = sp.eye_array(2000) - 0.9 * sp.eye_array(2000, k=1)
-    assert (
-        mirroring_scales(sp.block_array([[sp.eye_array(2000), -prices], [stock, None]], format="csr")) is None
-    )
+    M = sp.block_array([[sp.eye_array(2000), -prices], [stock, None]], format="csr")
+    assert mirroring_scales(M) is None
 
 
 def test_a_time_loop_keeps_its_warm_starts():
